@@ -15,7 +15,7 @@ from fem_oven.storage import cache_path
 
 log = logging.getLogger(__name__)
 
-METHOD = "3"  # part of the cache key: raise it whenever the numbers would change
+METHOD = "4"  # part of the cache key: raise it whenever the numbers would change
 
 
 @dataclass(frozen=True, eq=False)

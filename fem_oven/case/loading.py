@@ -57,9 +57,12 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        remedy = "correct that line"
+        remedy, number = "correct that line", re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
         if re.search("[“”‘’]", text):
             remedy = 'use straight quotes (") in place of curly ones'
+        elif re.search("[\xa0\u202f]", line):
+            remedy = "type a plain space in place of the no-break space"
         elif "\\" in str(error) or "hex" in str(error):
             remedy = "write Windows paths with / or in 'single quotes'"
         raise InputError(f"not valid TOML: {error}; {remedy}", file=path) from error

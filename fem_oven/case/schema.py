@@ -101,7 +101,9 @@ class Solver(Section):
 
 
 def _format(raw: object) -> int:
-    if raw != FORMAT or isinstance(raw, bool):
+    if isinstance(raw, bool | str):
+        raise InputError(f"must be a bare number, not {raw!r}; write format = {FORMAT}")
+    if raw != FORMAT:
         raise InputError(f"this release reads format {FORMAT}, not {raw!r}; upgrade fem-oven")
     return FORMAT
 

@@ -66,3 +66,26 @@ def test_library_materials_have_sources_and_yield_to_the_case(name):
 def test_refusals(changes, words):
     with pytest.raises(InputError, match=words):
         load_case("oven", changes)
+
+
+def test_a_line_added_in_another_encoding_spoils_no_other(tmp_path):
+    path = write_case(tmp_path, initial={"temperature": "25 °C"}, probes={"Tür": [0, 0, 0]})
+    path.write_bytes(path.read_bytes() + "# geändert\n".encode("cp1252"))
+    case = load_case(path)
+    assert (case.initial.temperature(), list(case.probes)) == (298.15, ["Tür"])
+
+
+@pytest.mark.parametrize(
+    ("line", "words"), [("format =\xa01", "no-break space"), ('format = "1"', "write format = 1")]
+)
+def test_a_slip_that_is_hard_to_see_is_named(tmp_path, line, words):
+    path = write_case(tmp_path)
+    path.write_text(path.read_text().replace("format = 1", line), "utf-8")
+    with pytest.raises(InputError, match=words):
+        load_case(path)
+
+
+@pytest.mark.parametrize("key", ["output_every", "step", "max_step"])
+def test_too_many_steps_or_outputs_are_refused_with_a_remedy(tmp_path, key):
+    with pytest.raises(InputError, match=rf"'{key}' fits 1e\+08 times.*make it at least"):
+        load_case(write_case(tmp_path), {f"time.{key}": 1e-6})

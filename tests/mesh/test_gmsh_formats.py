@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import solve_on
+from support import bricks, solve_on, write_msh
 
 from fem_oven.errors import InputError
 from fem_oven.mesh.checks import jacobian_ratios
@@ -116,3 +116,12 @@ def test_a_file_cut_short_is_refused(written, tmp_path, variant):
         (tmp_path / "cut.msh").write_bytes(damaged)
         with pytest.raises(InputError, match=r"cut\.msh"):
             read_file(tmp_path / "cut.msh")
+
+
+@pytest.mark.parametrize("newline", ["\r", "\r\n"])
+def test_other_line_ends(tmp_path, newline):
+    path, raw = tmp_path / "a.msh", bricks(("Tür", "hexahedron", (2, 1, 1), (0, 0, 0), (3, 1, 1)))
+    write_msh(path, raw)
+    path.write_text(path.read_text("utf-8"), "utf-8", newline=newline)
+    mesh = build_mesh(read_file(path))
+    assert Region(mesh, mesh.cells(mesh.bodies["Tür"])).measure == pytest.approx(3)

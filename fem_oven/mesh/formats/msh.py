@@ -173,6 +173,8 @@ def read_msh(path: Path) -> RawMesh:
             "it is not a Gmsh mesh of version 2.2 or 4.1 in one partition (Fluent's .msh is "
             "another format); export it as one"
         )
+    if header[2] == b"0" and re.search(rb"\r(?!\n)", data[:2000]):
+        data = data.replace(b"\r", b"\n")
     reader = _version_4 if header[1] == b"4.1" else _version_2
     labels, points, listed = reader(data, header[2] == b"1")
     table = data.partition(b"$EndPhysicalNames")[0] if b"$PhysicalNames" in data else b""

@@ -1,5 +1,6 @@
 """Writing a case with copies of its input files, so that it runs from there alone."""
 
+import logging
 import platform
 import shutil
 from collections.abc import Iterator
@@ -10,8 +11,11 @@ from typing import Any
 
 import tomli_w
 
+from fem_oven.case.includes import includes
 from fem_oven.case.schema import FORMAT, Case
 from fem_oven.storage import replacing
+
+log = logging.getLogger(__name__)
 
 INPUTS = "inputs"
 _PATH_KEYS = ("file", "script", "result")
@@ -45,13 +49,16 @@ def portable(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
 
     source, known = deepcopy(case._origin.source), case._origin.files
     places: dict[Path, str] = {}
+    main, pulled = case.mesh.file or case.mesh.script, includes(case.mesh)
+    taken = {f"{INPUTS}/{place}".lower(): path for place, path in pulled.files.items()}
     for table, key in _path_entries(source, known):
         path = known[table[key]].resolve()
         if key == "result" and path.is_dir():
             path = path / "fields.vtkhdf"
-        place, number = f"{INPUTS}/{path.name}", 1
-        while path not in places and place.lower() in map(str.lower, places.values()):
-            place, number = f"{INPUTS}/{number + 1}-{path.name}", number + 1
+        folder = INPUTS / pulled.home if known[table[key]] == main else INPUTS
+        place, number = f"{folder}/{path.name}", 1
+        while path not in places and taken.setdefault(place.lower(), path) != path:
+            place, number = f"{folder}/{number + 1}-{path.name}", number + 1
         table[key] = places.setdefault(path, place)
     files = {place: path for path, place in places.items()}
     return {"format": FORMAT, **source, "versions": versions()}, files
@@ -61,6 +68,12 @@ def save_case(case: Case, path: Path, companions: dict[str, Path] | None = None)
     """`companions` are further files for inputs/, such as those that a mesh file includes."""
     source, files = portable(case)
     files |= {f"{INPUTS}/{name}": file for name, file in (companions or {}).items()}
+    for original in includes(case.mesh).absolute:
+        log.warning(
+            "The mesh names '%s' by its full path, so the saved case still needs that file; "
+            "name it by a relative path.",
+            original,
+        )
     for place, original in files.items():
         with replacing(path.parent / place) as scratch:
             shutil.copyfile(original, scratch)

@@ -1,38 +1,37 @@
-"""The files that a mesh file or a geometry script pulls in from beside it."""
+"""Copies of the files that a mesh file or a geometry script pulls in."""
 
 import re
+import shutil
 from pathlib import Path
 
+from fem_oven.case.includes import includes
 from fem_oven.case.meshing import MeshSource
-from fem_oven.case.text import read_text
-from fem_oven.mesh.formats.keywords import included
-
-_QUOTED = r"""["']([^"'\n]{1,200}\.\w+)["']"""
-_REFERENCES = {
-    ".geo": _QUOTED,
-    ".py": _QUOTED + r"|^\s*(?:from|import)\s+(\w+)",
-    ".inp": r'(?i)^[ \t]*\*[^*\n]*\binput\s*=\s*"?([^,"\n]+)',
-    ".pvtu": r'Source="([^"]+)"',
-    ".xdmf": r"([^\s>]+\.h5):",
-}
+from fem_oven.case.text import read_bytes, read_text
 
 
 def companions(source: MeshSource) -> dict[str, Path]:
-    """Those under the same folder that it names in so many words, by their relative paths."""
-    main = source.file or source.script
-    if main is None or source.is_built_in:
-        return {}
-    home, found, queue = main.resolve().parent, dict[str, Path](), [main]
-    for path in queue:
-        deck = main.suffix.lower() == ".inp"  # what a deck includes is a deck, whatever its suffix
-        if not (pattern := _REFERENCES.get(".inp" if deck else path.suffix.lower())):
-            continue
-        for match in re.finditer(pattern, read_text(path), re.MULTILINE):
-            name = match[1].strip() if match[1] else f"{match[2]}.py"
-            other = (included(name, path, main) if deck else path.parent / name).resolve()
-            if not other.is_relative_to(home):
-                continue
-            if other.is_file() and other not in found.values() and other != main.resolve():
-                found[other.relative_to(home).as_posix()] = other
-                queue.append(other)
-    return found
+    """By their places in a result's inputs/."""
+    return includes(source).files
+
+
+def _puzzles_gmsh(path: Path) -> bool:
+    """It cannot read UTF-16, and lets a comment run on past a line that ends in CR alone."""
+    return path.suffix.lower() == ".geo" and bool(re.search(rb"\0|\r(?!\n)", read_bytes(path)))
+
+
+def stage(source: MeshSource, root: Path) -> tuple[Path, Path]:
+    """Copy them under `root`. Returns the folder to run Gmsh in, and the file to give it."""
+    main, found = source.script or source.file, includes(source)
+    assert main
+    (work := root / found.home).mkdir(parents=True)
+    copies = {root / place: original for place, original in found.files.items()}
+    # The original is better where it will do, as it also finds files whose names it computes.
+    if any(map(_puzzles_gmsh, [main, *copies.values()])):
+        copies[work / main.name], main = main, work / main.name
+    for copy, original in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if _puzzles_gmsh(original):
+            copy.write_text(read_text(original), "utf-8")
+        else:
+            shutil.copyfile(original, copy)
+    return work, main.absolute()

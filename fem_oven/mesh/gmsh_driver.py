@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,7 +13,7 @@ from pathlib import Path
 from fem_oven.case.meshing import MeshSource
 from fem_oven.errors import InputError
 from fem_oven.mesh.cad import declared_unit
-from fem_oven.mesh.companions import companions
+from fem_oven.mesh.companions import stage
 from fem_oven.storage import data_folder
 
 log = logging.getLogger(__name__)
@@ -42,9 +41,9 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
         )
     with tempfile.TemporaryDirectory(prefix="fem-oven-") as scratch:
         job, out, failure = (Path(scratch) / n for n in ("job.json", "mesh.msh", "failure.json"))
-        (work := Path(scratch) / "work").mkdir()
+        work, script = stage(source, Path(scratch) / "work")
         settings = {
-            "path": str(path.absolute()),
+            "path": str(script),
             "out": str(out),
             "scale": scale,
             "refinement": source.refinement or 1.0,
@@ -53,9 +52,6 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             "solid": source.kind in (None, "3d"),
             "parameters": source.parameters,
         }
-        for name, original in companions(source).items():  # for scripts that use relative paths
-            (work / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(original, work / name)
         job.write_text(json.dumps(settings, default=str), "utf-8")
         done = subprocess.run(
             [sys.executable, "-P", "-m", "fem_oven.mesh.gmsh_worker", str(job)],
@@ -67,7 +63,8 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             check=False,
         )
         if failure.exists():
-            raise InputError(*json.loads(failure.read_text()))
+            problem, key = json.loads(failure.read_text())
+            raise InputError(problem.replace(str(work), str(path.parent)), key)
         if done.returncode or not out.exists():
             last = (done.stderr or done.stdout).strip().rpartition("\n")[2]
             raise InputError(

@@ -86,7 +86,12 @@ def _run_python(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
     gmsh.finalize = gmsh.fltk.run = gmsh.fltk.initialize = lambda *_, **__: None
     sys.path.insert(0, str(path.parent))
     sys.argv, sys.dont_write_bytecode = [str(path), "-nopopup"], True
-    body = ast.parse(path.read_bytes()).body
+    try:
+        body = ast.parse(path.read_bytes(), path.name).body
+    except (SyntaxError, ValueError) as error:
+        if re.search("null bytes|codec|encoding", str(error)):
+            raise InputError(f"Python cannot decode '{path.name}'; save it as UTF-8") from error
+        raise
     if any(isinstance(node, ast.FunctionDef) and node.name == "build" for node in body):
         build = runpy.run_path(str(path))["build"]
         arguments = _arguments(build, job)
@@ -146,7 +151,8 @@ def run(job: dict[str, Any]) -> None:
     path = Path(job["path"])
     {".py": _run_python, ".geo": _run_geo}.get(path.suffix.lower(), import_cad)(gmsh, path, job)
     if (dim := gmsh.model.getDimension()) < 2:
-        raise InputError("it leaves Gmsh without a surface or a volume; is synchronize() called?")
+        remedy = "is synchronize() called?" if path.suffix.lower() == ".py" else "add one"
+        raise InputError(f"it leaves Gmsh without a surface or a volume; {remedy}")
     if not len(gmsh.model.mesh.getElementTypes(dim)):
         gmsh.model.mesh.generate(dim)
     if job["order"] == 2 and not _is_quadratic(gmsh, dim):

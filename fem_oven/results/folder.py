@@ -83,7 +83,7 @@ def refuse_occupied(folder: Path, overwrite: bool, names: tuple[str, ...] = RUN_
 
 def refuse_own_inputs(folder: Path, case: Case) -> None:
     doomed = [(folder / name).resolve() for name in RUN_FILES]
-    for path in (case.path, *case._origin.files.values()):
+    for path in (case.path, *case._origin.files.values(), *companions(case.mesh).values()):
         if path.resolve() == folder.resolve() or any(map(path.resolve().is_relative_to, doomed)):
             raise InputError(
                 f"holds '{path.name}', an input of this run; choose another --out", file=folder
@@ -111,6 +111,7 @@ class Writer:
         return vtkhdf.Appender(self.folder / FIELDS)
 
     def resume(self, earlier: Result) -> None:
+        write_json(self.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
         _remove_pictures(self.folder)
         for name, table in history_tables(earlier.times, earlier.history).items():
             write_csv(self.folder / name, table)
@@ -134,7 +135,6 @@ class Writer:
         if not self.fields:
             return
         self.commit()
-        write_json(self.folder / SUMMARY, summary)
         unit = "J" if self.case.time else "W"
         lines = [
             (k, *line) for k in ("loads", "bodies") for line in summary[f"ledger_{unit}"][k].items()
@@ -144,6 +144,7 @@ class Writer:
             self.folder / "energy.csv",
             {h: [line[i] for line in lines] for i, h in enumerate(headers)},
         )
+        write_json(self.folder / SUMMARY, summary)  # last, so that "complete" means all of it
 
 
 def save_result(result: Result, folder: Path, overwrite: bool) -> None:

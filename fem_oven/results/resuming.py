@@ -2,12 +2,24 @@
 
 import filecmp
 from pathlib import Path
+from typing import Any
 
-from fem_oven.case.saving import portable
+from fem_oven.case.saving import INPUTS, portable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
+from fem_oven.mesh.companions import companions
 from fem_oven.results import folder as files
 from fem_oven.results.result import Result
+
+
+def _inputs(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
+    """Its tables and files. The mesh counts by its content, wherever its copy was put."""
+    tables, named = portable(case)
+    found = named | {f"{INPUTS}/{name}": path for name, path in companions(case.mesh).items()}
+    key = "file" if case.mesh.file else "script"
+    if tables["mesh"][key] in named:
+        found[f"mesh.{key}"], tables["mesh"][key] = named[tables["mesh"][key]], None
+    return tables, found
 
 
 def resumable(case: Case, out: Path) -> Result | None:
@@ -21,11 +33,13 @@ def resumable(case: Case, out: Path) -> Result | None:
             raise
         return None
     earlier = files.load_result(out)
-    (ours, inputs), (theirs, copies) = portable(case), portable(earlier.case)
+    (ours, inputs), (theirs, copies) = _inputs(case), _inputs(earlier.case)
     changed = [
         key for key in case.physics if key != "versions" and ours.get(key) != theirs.get(key)
     ]
-    changed = changed or [n for n in inputs if not filecmp.cmp(inputs[n], copies[n], False)]
+    changed = changed or [
+        n for n in inputs.keys() & copies if not filecmp.cmp(inputs[n], copies[n], False)
+    ]
     if changed:
         raise InputError(
             f"holds a run whose {min(changed)} differs; resume with its own case.toml, "

@@ -78,6 +78,22 @@ def test_a_stand_alone_script_finds_its_files_and_leaves_none(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == set(files)
 
 
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8", "\r")])
+@pytest.mark.parametrize("script", ["p.geo", "outer.geo"])
+def test_a_geo_script_as_editors_save_it(tmp_path, encoding, newline, script):
+    text = PLATE + '// in µm\nPhysical Curve("Tür") = {2};\n'
+    (tmp_path / "p.geo").write_text(text, encoding, newline=newline)
+    files, source = {"outer.geo": 'Include "p.geo";\n'}, {"script": script, "kind": "planar"}
+    assert set(mesh_of(tmp_path, files, **source).surfaces) == {"left", "Tür"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_script_that_python_cannot_decode_is_explained(tmp_path, encoding):
+    (tmp_path / "b.py").write_text(BUILD + 'NAME = "Tür"\n', encoding)
+    with pytest.raises(fem_oven.InputError, match=r"b\.py.*save it as UTF-8"):
+        mesh_of(tmp_path, {}, script="b.py", kind="planar")
+
+
 def test_a_build_function_takes_tables_of_quantities(tmp_path):
     radii = {"radii": {"disc": "2 mm", "material": "steel"}}
     mesh = mesh_of(tmp_path, {"b.py": BUILD}, script="b.py", kind="planar", parameters=radii)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fem_oven.case.includes import included
 from fem_oven.case.text import read_text
 from fem_oven.errors import InputError
 
@@ -51,12 +52,6 @@ def _card(line: str, data: str) -> Card:
     pairs = (parameter.partition("=") for parameter in parameters)
     options = {key.upper().replace(" ", ""): value.strip() for key, _, value in pairs}
     return Card(keyword.upper().replace(" ", ""), options, data)
-
-
-def included(name: str, parent: Path, main: Path) -> Path:
-    """Solvers look beside the main deck; some writers mean beside the file that includes it."""
-    places = [deck.parent / name.replace("\\", "/") for deck in (main, parent)]
-    return next((place for place in places if place.is_file()), places[0])
 
 
 def _expanded(chain: list[Path]) -> str:

@@ -1,0 +1,64 @@
+"""The files that a mesh file or a geometry script pulls in, and where their copies belong."""
+
+import posixpath
+import re
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+
+from fem_oven.case.meshing import MeshSource
+from fem_oven.case.text import read_text
+
+_QUOTED = r"""["']([^"'\n]{1,200}\.\w+)["']"""
+_REFERENCES = {
+    ".geo": _QUOTED,
+    ".py": _QUOTED + r"|^\s*(?:from|import)\s+(\w+)",
+    ".inp": r'(?i)^[ \t]*\*[^*\n]*\binput\s*=\s*"?([^,"\n]+)',
+    ".pvtu": r'Source="([^"]+)"',
+    ".xdmf": r"([^\s>]+\.h5):",
+}
+
+
+@dataclass(frozen=True)
+class Includes:
+    """Places are relative to the highest folder that an include climbs to with `..`."""
+
+    home: PurePosixPath = field(default_factory=PurePosixPath)  # the main file's folder
+    files: dict[str, Path] = field(default_factory=dict)
+    absolute: tuple[Path, ...] = ()  # a copy of the main file would still read these originals
+
+
+def included(name: str, parent: Path, main: Path) -> Path:
+    """Solvers look beside the main deck; some writers mean beside the file that includes it."""
+    places = [deck.parent / name.replace("\\", "/") for deck in (main, parent)]
+    return next((place for place in places if place.is_file()), places[0])
+
+
+def includes(source: MeshSource) -> Includes:
+    """Only those that it names in so many words. A link's copy keeps the link's name."""
+    main = source.file or source.script
+    if main is None or source.is_built_in:
+        return Includes()
+    home = main.parent.resolve()
+    main, deck = home / main.name, main.suffix.lower() == ".inp"
+    found, absolute, queue = dict[str, Path](), list[Path](), [main]
+    for path in queue:
+        # What a deck includes is a deck, whatever its suffix.
+        if not (pattern := _REFERENCES.get(".inp" if deck else path.suffix.lower())):
+            continue
+        for match in re.finditer(pattern, read_text(path), re.MULTILINE):
+            name = match[1].strip() if match[1] else f"{match[2]}.py"
+            other = included(name, path, main) if deck else path.parent / name
+            if not other.is_file():
+                continue
+            if Path(name).is_absolute():
+                absolute.append(other)
+            if other.is_relative_to(home):
+                found.setdefault(posixpath.normpath(other.relative_to(home).as_posix()), other)
+                if not any(map(other.samefile, queue)):
+                    queue.append(other)
+    climb = max((place.split("/").count("..") for place in found), default=0)
+    above = ("_",) * climb + home.parts[1:]  # `..` may climb past the root
+    folder = PurePosixPath(*above[len(above) - climb :])
+    files = {posixpath.normpath(folder / place): path.resolve() for place, path in found.items()}
+    files.pop(str(folder / main.name), None)
+    return Includes(folder, files, tuple(dict.fromkeys(absolute)))

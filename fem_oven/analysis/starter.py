@@ -117,8 +117,11 @@ def starter_case(path: Path, folder: Path, unit: str | None, kind: str | None) -
     if not path.is_file():
         raise InputError("no such mesh file; check the path", file=path)
     table = {key: path, "unit": unit or "m"}
-    with blame(file=path):
+    try:
         source = load_case({"mesh": table, "bodies": {}}).mesh
+    except InputError as error:  # there is no case file yet to point at
+        raise InputError(error.problem, error.key.replace("mesh.unit", "--unit"), path) from None
+    with blame(file=path):
         if not unit and source.is_cad and (unit := _UNITS.get(declared_unit(path) or 0)):
             source = load_case({"mesh": table | {"unit": unit}, "bodies": {}}).mesh
         raw = read_source(source)

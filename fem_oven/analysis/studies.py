@@ -37,6 +37,8 @@ def run_study(
     """Run a built-in study into a folder, and return its summary."""
     known = built_in_studies()
     if name not in known:
+        if parts := [study for study in known if study.startswith(f"{name}-")]:
+            raise InputError(f"no study '{name}'; choose from {', '.join(parts)}")
         raise InputError(f"no study '{name}'; {suggestion(name, known)}")
     module = study_module(f"{known[name].parent.name}.{known[name].stem}")
     for option in options.keys() - inspect.signature(module.run).parameters.keys():

@@ -2,17 +2,30 @@
 
 import argparse
 import pkgutil
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from fem_oven.cli import commands
 from fem_oven.cli.terminal import prepare
 from fem_oven.errors import InputError, SolveError
 
 
+class _Parser(argparse.ArgumentParser):
+    """Adds a remedy to the two complaints that a right-looking command line can draw."""
+
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments: ") and " -" not in message:
+            message += '; quote a value that has a space in it, such as "20 min"'
+        elif missing := re.search(r"are required: (CASE|PLAN|DIR|NAME)", message):
+            message += f"; give {missing[1]} before the options"
+        super().error(message)
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="fem-oven",
         description="Finite-element conduction and enclosure radiation for thermal processing.",
         epilog="Try `fem-oven run oven`. Exit status: 0 success, 1 a failed solve or check, "

@@ -1,12 +1,17 @@
 """Options that several commands share."""
 
 import argparse
+import shlex
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from fem_oven.errors import InputError
 
 if TYPE_CHECKING:
     from fem_oven.case.schema import Case
+
+_MESHES = (".geo", ".py", ".msh", ".inp", ".cdb", ".dat", ".vtu", ".step", ".stp", ".iges", ".brep")
 
 
 def add_case(parser: argparse.ArgumentParser) -> None:
@@ -25,10 +30,30 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def case_of(options: argparse.Namespace) -> "Case":
-    from fem_oven.case.loading import load_case, parse_settings
+def settings_of(options: argparse.Namespace) -> dict[str, Any]:
+    from fem_oven.case.loading import parse_settings
 
-    return load_case(options.case, parse_settings(options.set))
+    for before, word in zip(options.set, options.set[1:], strict=False):
+        if "=" in before and "=" not in word:
+            raise InputError(
+                f'write it as key=value, or quote a value with a space: "{before} {word}"',
+                f"--set {word}",
+            )
+    return parse_settings(options.set)
+
+
+def case_of(options: argparse.Namespace) -> "Case":
+    from fem_oven.case.loading import load_case, read_toml
+
+    if (path := Path(options.case)).suffix.lower() in _MESHES and path.is_file():
+        try:
+            read_toml(path)  # a case may have any name
+        except InputError:
+            command = shlex.join(["fem-oven", "init", options.case])
+            raise InputError(
+                f"is a mesh or a geometry, not a case; `{command}` writes a case for it", file=path
+            ) from None
+    return load_case(options.case, settings_of(options))
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

@@ -45,7 +45,7 @@ def logged(folder, power):
     return {"set": {"heat": {"main": {"power": power}}}, "logs": [log]}
 
 
-def test_known_parameters_are_recovered_from_noisy_logs(lump, tmp_path):
+def test_known_parameters_are_recovered_from_noisy_logs(lump, tmp_path, capsys):
     plan = {"parameters": RANGES, "runs": {f"{p} W": logged(tmp_path, p) for p in (5, 10, 20)}}
     (tmp_path / "plan.toml").write_text(tomli_w.dumps(plan))
     out = tmp_path / "out"
@@ -78,6 +78,8 @@ def test_known_parameters_are_recovered_from_noisy_logs(lump, tmp_path):
     assert summary["undetermined"] == []
     assert list(summary["rms_error"]["mid"].values()) == pytest.approx([0.3, 0.3], rel=0.15)
     assert summary["rms_error"]["mid"]["left_out"] > summary["rms_error"]["mid"]["fitted"]
+    printed = capsys.readouterr().out.partition("RMS error of the fit: mid ")[2]
+    assert float(printed.split()[0]) == pytest.approx(0.3, rel=0.15)
     rerun = fem_oven.solve(fem_oven.load_case(out / "calibrated.toml"))
     assert rerun.probes["mid"] - 293.15 == pytest.approx(rise(10, rerun.times), abs=0.1)
 

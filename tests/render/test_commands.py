@@ -44,6 +44,11 @@ def test_a_bad_picture_is_refused_before_the_solve(name, table, words, tmp_path,
     assert not (tmp_path / "out").exists()
 
 
+def test_an_unknown_picture_is_looked_for_among_the_pictures(solved, capsys):
+    assert main(["render", str(solved), "--picture", "mesh"]) == 2
+    assert "no picture 'mesh'; there are none" in capsys.readouterr().err
+
+
 def test_a_late_picture_stops_only_a_run_that_asks_for_it(tmp_path, capsys):
     run = ["run", str(write_case(tmp_path, pictures={"a": {"time": 101}})), "--no-report", "--out"]
     assert main([*run, str(tmp_path / "copy")]) == 0

@@ -33,6 +33,8 @@ def execute(options: argparse.Namespace) -> int:
     keys = ["value", "unit", "low_95", "high_95"]
     rows = [[name, *(row[key] for key in keys)] for name, row in summary["parameters"].items()]
     print_table([["parameter", *keys], *rows])
+    errors = summary["rms_error"].items()
+    print("RMS error of the fit:", ", ".join(f"{name} {rms['fitted']:.3g}" for name, rms in errors))
     for warning in summary.get("warnings", []):
         print(f"warning: {warning}")
     print(f"calibrated case: {out / 'calibrated.toml'}\nreport: {out / 'report.html'}")

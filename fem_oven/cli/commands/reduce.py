@@ -1,9 +1,11 @@
 """Build a reduced model that steps faster than real time, as one portable file."""
 
 import argparse
+import re
 
 from fem_oven.cli.options import add_case, add_out, case_of, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
+from fem_oven.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,18 +32,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _ranges(stated: list[str]) -> dict[str, list[str]]:
+    """The ends are parted by a comma, or by two dots as in a sweep."""
+    ranges = {}
+    for text in stated:
+        key, _, span = (part.strip() for part in text.partition("="))
+        ends = re.split(r",|\.\.", span.strip("[]"))
+        if len(ends) != 2:
+            raise InputError(
+                'give an input and two values, as in "heat.main.power=0,9 kW"', f"--range {text}"
+            )
+        ranges[key] = ends
+    return ranges
+
+
 def execute(options: argparse.Namespace) -> int:
     from fem_oven.analysis.reduction import MODEL, meets_tolerance, reduce
 
     case = case_of(options)
     out = out_of(options, f"{case.path.stem}-reduced")
-    stated = (text.partition("=") for text in options.range)
     with progress_bar() as progress:
         model = reduce(
             case,
             out,
             tolerance=options.tolerance,
-            ranges={key.strip(): ends.strip("[] ").split(",") for key, _, ends in stated},
+            ranges=_ranges(options.range),
             cycles=options.cycles,
             fmu=options.fmu,
             overwrite=options.overwrite,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_oven.cli.picture_options import add_list, add_subject, keys_of
-from fem_oven.errors import InputError
+from fem_oven.errors import InputError, suggestion
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -82,6 +82,9 @@ def execute(options: argparse.Namespace) -> int:
         return int(reporter.failed)
     result = load_result(options.folder)
     if options.picture:
+        if options.picture not in (known := result.case.pictures):
+            remedy = suggestion(options.picture, known)
+            raise InputError(f"the case has no picture '{options.picture}'; {remedy}", "--picture")
         table = stated_value(result.case, f'pictures."{options.picture}"')
         keys = {k: v for k, v in table.items() if k != "time" or not options.animate} | keys
     path = _destination(options, keys)

@@ -7,7 +7,7 @@
 import argparse
 from pathlib import Path
 
-from fem_oven.cli.options import add_out, add_settings, out_of
+from fem_oven.cli.options import add_out, add_settings, out_of, settings_of
 from fem_oven.cli.terminal import print_table, progress_bar
 
 
@@ -23,10 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     from fem_oven.analysis.stress import thermal_stress
-    from fem_oven.case.loading import parse_settings
     from fem_oven.results.folder import load_result
 
-    changes, result = parse_settings(options.set), load_result(options.folder)
+    changes, result = settings_of(options), load_result(options.folder)
     out = out_of(options, f"{options.folder.resolve().name.removesuffix('-results')}-stress")
     with progress_bar() as progress:
         summary = thermal_stress(

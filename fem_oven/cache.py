@@ -22,9 +22,11 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.error,
 def _read(path: Path) -> Arrays | None:
     """None if it is missing, fails the archive's checksums, or was made for another input."""
     with suppress(*_DAMAGE), path.open("rb") as stream:
-        arrays = dict(np.lib.npyio.NpzFile(stream, allow_pickle=False))
-        if str(arrays.pop("entry")) == path.stem:
-            return arrays
+        # NumPy trusts an array's header, and may stop reading before the checksum is due.
+        if zipfile.ZipFile(stream).testzip() is None:
+            arrays = dict(np.lib.npyio.NpzFile(stream, allow_pickle=False))
+            if str(arrays.pop("entry")) == path.stem:
+                return arrays
     return None
 
 
@@ -46,7 +48,8 @@ def cached(entry: Path, compute: Callable[[], Arrays]) -> Arrays:
         arrays = compute()
         try:
             with replacing(path) as scratch:
-                np.savez(scratch, allow_pickle=False, entry=np.array(path.stem), **arrays)
+                # The name goes last, so that a damaged index cannot lose arrays and keep it.
+                np.savez(scratch, allow_pickle=False, **arrays, entry=np.array(path.stem))
         except OSError as error:
             log.warning("Cannot write to the cache (%s); FEM_OVEN_CACHE moves it.", error)
     return arrays

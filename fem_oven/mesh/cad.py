@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_oven.case.text import read_bytes
+from fem_oven.mesh.memory import BASE, PER_UNKNOWN, refuse_beyond_memory
 
 Entity = tuple[int, int]  # dimension and tag
 
@@ -51,6 +52,14 @@ def _fragments(occ: Any, entities: list[Entity]) -> list[list[Entity]]:
     ]
 
 
+def _refuse_small_cells(model: Any, dim: int, size: float, order: int) -> None:
+    """Before meshing, which alone could exhaust the memory. Gmsh makes at least this many nodes."""
+    measure = sum(abs(model.occ.getMass(*entity)) for entity in model.getEntities(dim))
+    unknowns = 0.7 * measure * (order / max(size, 1e-30)) ** dim
+    needed = BASE + PER_UNKNOWN[dim] * unknowns
+    refuse_beyond_memory(unknowns, needed, "make it larger, or lower mesh.refinement", "mesh.size")
+
+
 def import_cad(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
     """Fuse touching solids and name each volume and face, by its label where it has one."""
     model = gmsh.model
@@ -79,6 +88,8 @@ def import_cad(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
     back = MILLIMETRE / (declared_unit(path) or MILLIMETRE)
     box = model.getBoundingBox(-1, -1)
     longest = max(high - low for low, high in zip(box[:3], box[3:], strict=True))
+    if job["size"] and top > 1:
+        _refuse_small_cells(model, top, job["size"] / back / job["refinement"], job["order"] or 2)
     gmsh.option.setNumber("Mesh.ScalingFactor", back)
     gmsh.option.setNumber("Mesh.MeshSizeMax", job["size"] / back if job["size"] else longest / 10)
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 12)

@@ -1,33 +1,22 @@
 """What a run will need, so that one too large for the machine is refused at once."""
 
+import logging
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 from fem_oven.case.schema import Case
-from fem_oven.errors import InputError
+from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
+from fem_oven.mesh.memory import BASE, PER_UNKNOWN, refuse_beyond_memory
+from fem_oven.mesh.memory import GB as GB
+from fem_oven.mesh.memory import memory_available as memory_available
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.radiation.patches import MAX_PATCHES
 from fem_oven.solver.transient import output_times
 
-GB = 1e9
-BASE = 0.4 * GB  # the interpreter and its libraries
-PER_UNKNOWN = {2: 2500, 3: 5000}  # bytes at the peak of assembly and factorisation
+log = logging.getLogger(__name__)
+
 PILOT_ABOVE = 2.5  # finer meshes are first estimated from a coarse one
-
-
-def memory_available() -> float:
-    """The machine's memory in bytes, or less if this process is confined to less."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
 
 
 def memory_needed(case: Case, mesh: Mesh, refinement: float = 1.0) -> float:
@@ -47,22 +36,41 @@ def refuse_large_mesh(case: Case, mesh: Mesh | None = None) -> None:
         if factor <= PILOT_ABOVE:
             return
         mesh = load_mesh(case.replace({"mesh.refinement": 1}))
-    needed, available = memory_needed(case, mesh, min(factor, 1e30)), memory_available()
-    if needed > available:
-        raise InputError(
-            f"about {len(mesh.points) * min(factor, 1e30) ** mesh.dim:.3g} unknowns need about "
-            f"{needed / GB:.3g} GB of memory, and this machine has {available / GB:.3g} GB; "
-            "use a coarser mesh or a lower mesh.refinement",
-            "mesh",
-            case.path,
+    factor = min(factor, 1e30)
+    unknowns, needed = len(mesh.points) * factor**mesh.dim, memory_needed(case, mesh, factor)
+    with blame(file=case.path):
+        refuse_beyond_memory(
+            unknowns, needed, "use a coarser mesh or a lower mesh.refinement", "mesh"
         )
 
 
-def refuse_large_output(case: Case, mesh: Mesh, folder: Path | None) -> None:
+def warn_of_busy_memory(case: Case, mesh: Mesh) -> None:
+    """Only a warning: what other programs hold changes, and may be swapped out."""
+    import psutil
+
+    needed = memory_needed(case, mesh)
+    free = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    if free < needed <= memory_available():
+        log.warning(
+            "This run needs about %.2g GB of memory, and other programs leave too little; "
+            "close some, or it may be slow or be killed.",
+            needed / GB,
+        )
+
+
+def _on_disk(path: Path) -> int:
+    """A fields file is sparse: its length counts outputs that take no room yet."""
+    status = path.stat()
+    return min(status.st_size, 512 * getattr(status, "st_blocks", status.st_size))
+
+
+def refuse_large_output(case: Case, mesh: Mesh, fields: Path | None) -> None:
+    """`fields` is the file to write. The room it takes now is replaced or resumed, so it counts."""
     outputs = len(output_times(case.time)) if case.time else 1
     needed = 8.0 * outputs * len(mesh.points)
-    if folder:
-        room, place = float(shutil.disk_usage(folder).total), "the disk holds"
+    if fields:
+        room: float = shutil.disk_usage(fields.parent).free
+        room, place = room + (_on_disk(fields) if fields.exists() else 0), "the disk has room for"
     else:
         room, place = memory_available() - memory_needed(case, mesh), "memory has room for"
     if needed > room:

@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, SolveError, blame
+from fem_oven.mesh.loading import load_mesh
 from fem_oven.physics.model import Model
 from fem_oven.results import folder as files
-from fem_oven.results.budget import refuse_large_output
+from fem_oven.results.budget import refuse_large_mesh, refuse_large_output, warn_of_busy_memory
 from fem_oven.results.building import build_model
 from fem_oven.results.history import Observer, Row
 from fem_oven.results.progress import Progress, phase, silent
@@ -49,19 +51,36 @@ def solve(
             if folder and not earlier:
                 files.refuse_occupied(folder, overwrite or resume)
                 files.refuse_own_inputs(folder, case)
-            model = model or build_model(case, progress=progress)
-            return _record(model, folder, earlier, progress)
+            fields = folder / files.FIELDS if folder else None
+            if model:
+                refuse_large_output(case, model.mesh, fields)
+            return _record(model or _build(case, fields, progress), folder, earlier, progress)
     finally:
         if folder and not existed:
             with suppress(OSError):
                 folder.rmdir()  # only if nothing was written
 
 
+def _build(case: Case, fields: Path | None, progress: Progress) -> Model:
+    """Mesh first, so that too much output is refused before assembly and view factors."""
+    notes: dict[str, Any] = {}
+    with phase("mesh", notes, progress):
+        refuse_large_mesh(case)
+        mesh = load_mesh(case)
+        refuse_large_mesh(case, mesh)
+        refuse_large_output(case, mesh, fields)
+        warn_of_busy_memory(case, mesh)
+    model = build_model(case, mesh, progress=progress)
+    seconds = model.notes["seconds"]
+    seconds["mesh"] = round(seconds["mesh"] + notes["seconds"]["mesh"], 3)
+    model.notes["warnings"][:0] = notes["warnings"]
+    return model
+
+
 def _record(
     model: Model, folder: Path | None, earlier: Result | None, progress: Progress
 ) -> Result:
     case, observer = model.case, Observer(model)
-    refuse_large_output(case, model.mesh, folder)
     times = output_times(case.time) if case.time else np.zeros(1)
     writer = files.Writer(folder, case, model.mesh, times) if folder else None
     rows: list[Row] = []

@@ -146,3 +146,8 @@ def test_step_solids_are_named_joined_and_scaled(cad, caplog, prefix, unit, metr
 def test_iges_faces_are_sewn_into_a_solid(cad):
     mesh = mesh_of(cad, {}, file="box.iges", unit="mm", size="2 mm")
     assert sum(volumes(mesh).values()) == pytest.approx(16e-9, rel=1e-9, abs=0)
+
+
+def test_cells_too_small_for_the_memory_are_refused_before_meshing(cad):
+    with pytest.raises(fem_oven.InputError, match=r"mesh\.size: about 8.96e\+10 unknowns .* GB"):
+        mesh_of(cad, {}, file="box.iges", unit="mm", size="1 um")

@@ -7,8 +7,10 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from support import write_case
 
@@ -55,6 +57,7 @@ def assert_opens_and_resumes(slow, out, status):
     assert resumed.summary["energy_imbalance"] < 1e-4
     assert resumed.probes["mid"] == pytest.approx(whole.probes["mid"], abs=0.01)
     assert resumed.derived["warm"][-1] == pytest.approx(whole.derived["warm"][-1], abs=0.01)
+    assert resumed.history["output/zone"] == pytest.approx(whole.history["output/zone"], abs=0.002)
     table = np.loadtxt(out / "probes.csv", delimiter=",", skiprows=1)
     assert table[:, 0].tolist() == whole.times.tolist()
 
@@ -81,28 +84,31 @@ def test_a_stopped_run(slow, tmp_path, blow, status):
     assert_opens_and_resumes(slow, out, [status])
 
 
-def test_a_full_disk(slow, tmp_path):
-    """A small file system of its own, which only this process can see."""
-    (tmp_path / "disk").mkdir()
+def on_a_small_disk(folder, words, taken=0):
+    """Run with `disk`, a file system of 160 kB that only this process sees, and keep its `out`."""
+    (folder / "disk").mkdir()
     script = (
-        'mount -t tmpfs -o size=160k none disk || exit 77; "$@"; s=$?; cp -r disk/out .; exit $s'
+        f"mount -t tmpfs -o size=160k none disk || exit 77; head -c {taken} /dev/zero > disk/other;"
+        '"$@"; s=$?; test -d disk/out && cp -r disk/out .; exit $s'
     )
-    words = [
-        "unshare",
-        "--user",
-        "--map-root-user",
-        "--mount",
-        "sh",
-        "-c",
-        script,
-        "sh",
-        *command(slow[0], "disk/out"),
-    ]
+    words = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c", script, "sh", *words]
     done = shutil.which("unshare") and subprocess.run(
-        words, cwd=tmp_path, capture_output=True, text=True
+        words, cwd=folder, capture_output=True, text=True
     )
     if not done or done.returncode == 77 or "unshare:" in done.stderr:
         pytest.skip("this system lets no process mount a file system of its own")
+    return done
+
+
+def test_fields_beyond_the_free_room_are_refused(slow, tmp_path):
+    done = on_a_small_disk(tmp_path, command(slow[0], "disk/out"), taken=100_000)
+    assert done.returncode == 2
+    assert "time.output_every: 301 fields take" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_full_disk(slow, tmp_path):
+    done = on_a_small_disk(tmp_path, command(slow[0], "disk/out"))
     assert done.returncode == 1
     assert "No space left" in done.stderr
     assert "--resume" in done.stderr
@@ -118,6 +124,21 @@ def test_a_failed_solve_keeps_what_came_before(tmp_path):
     result = fem_oven.load_result(tmp_path / "out")
     assert result.summary["status"] == "failed"
     assert result.times[-1] == 160  # dT/dt = exp(T/100)/31.7 blows up at 169 s
+    before = result.probes["mid"]
+    assert main([*command(case, tmp_path / "out")[3:], "--resume"]) == 1
+    again = fem_oven.load_result(tmp_path / "out")
+    assert again.summary["status"] == "failed"
+    assert again.probes["mid"].tolist() == before.tolist()
+
+
+def test_a_solve_that_failed_for_a_passing_reason_resumes(slow, tmp_path):
+    def progress(phase, share):
+        if phase == "solve" and (share or 0) > 0.8:
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        fem_oven.solve(slow[1].case, tmp_path / "out", progress=progress)
+    assert_opens_and_resumes(slow, tmp_path / "out", ["failed"])
 
 
 def test_results_are_replaced_only_when_asked(tmp_path, monkeypatch, capsys):
@@ -155,6 +176,14 @@ def test_a_run_starts_from_an_earlier_result(tmp_path):
 def test_a_job_too_large_is_refused_with_an_estimate():
     with pytest.raises(fem_oven.InputError, match=r"unknowns need about .* GB.*mesh\.refinement"):
         fem_oven.solve(fem_oven.load_case("oven", {"mesh.refinement": 200}))
+
+
+def test_busy_memory_is_warned_of(tmp_path, monkeypatch):
+    case = fem_oven.load_case(write_case(tmp_path))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=0))
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8e9, available=1e8))
+    (warning,) = fem_oven.solve(case).summary["warnings"]
+    assert "about 0.4 GB of memory" in warning
 
 
 def test_a_folder_of_format_1_opens_whole_and_reruns(tmp_path):

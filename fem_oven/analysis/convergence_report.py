@@ -47,7 +47,7 @@ def _plot_quantity(panel: Any, findings: Findings, column: int) -> None:
     for count, values in zip(nodes, meshes.values[:, 1:, column], strict=True):
         style = ".-" if len(times) < 12 else "-"
         panel.plot(times[1:], values - value[1:], style, label=f"{count:,} unknowns")
-    panel.set_xlabel("Time (s)")
+    panel.set(xlabel="Time (s)", ylabel="Mesh less best value")
 
 
 def _plot_meshes(report: Report, findings: Findings) -> None:

@@ -4,6 +4,7 @@ Morris screening of eight properties, each over a decade, beside the ranking of 
 M.S. thesis, Middle East Technical University, 2012.
 """
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -122,8 +123,9 @@ def run(
         "decade. The published ranking is that of A. T. Yücel, M.S. thesis, Middle East Technical "
         "University, 2012."
     )
-    if len(warned := swept.table["warnings"].dropna()):
-        report.warning(f"{len(warned)} of the runs warned. The first: {warned.iloc[0]}")
+    summary = json.loads((report.folder / "sweep" / "summary.json").read_bytes())
+    for warning in summary.get("warnings", []):
+        report.warning(warning)
     report.heading("Assumed")
     for assumption in ASSUMPTIONS:
         report.text(assumption)

@@ -102,7 +102,7 @@ def describe_fit(
             f"logs-{start // 4 + 1}.png", "Logs and fit", len(page), size=size, squeeze=False
         ) as axes:
             for panel, (title, times, (values, fit, _)) in zip(axes[:, 0], page, strict=True):
-                panel.plot(times, values, ".", color="0.5", markersize=3, label="measured")
-                panel.plot(times, fit, label="fitted")
+                panel.plot(times, values, ".", color="0.2", markersize=3, label="measured")
+                panel.plot(times, fit, label="fitted", zorder=1.9)  # under the points
                 panel.set(title=literal(title), xlabel="Time (s)")
             axes[0, 0].legend(frameon=False)

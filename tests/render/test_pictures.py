@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from elastic import stress_of
 from PIL import Image
 from support import bar, bricks, case_for, kelvin, solve_on
 
@@ -178,3 +179,14 @@ def test_the_ovens_pictures_show_stripes_an_even_soak_and_a_cold_left(oven):
     assert np.ptp(shares(line("soak", 368, slice(480, 580)))) < 0.02
     left, right = shares(line("blower", 400, [260, 840]))
     assert left < 0.25 < 0.9 < right
+
+
+@pytest.mark.parametrize(("bodies", "planes"), [(["load"], 2), (["load", "lid"], 1)])
+def test_the_stress_of_one_part_of_a_furnace_keeps_its_top(bodies, planes):
+    """A solid loses a quarter, between two planes; a cavity loses its lid, above one."""
+    load = ("load", "hexahedron", (1, 1, 1), (0, 0, 0), (1, 0.1, 1))
+    mesh = build_mesh(bricks(load, ("lid", "hexahedron", (1, 1, 1), (0, 1, 0), (1, 1.1, 1))))
+    cavity = {"gap": {"emissivity": {"load_y1": 1, "lid_y0": 1}, "ambient": "300 K"}}
+    stress = stress_of(mesh, lambda x, y, z: x**2, enclosure=cavity, stress={"body": bodies})
+    shown = stress.as_result()
+    assert len(Layout(shown.case, shown.mesh, parse({})).cuts) == planes

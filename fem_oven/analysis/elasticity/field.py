@@ -80,8 +80,10 @@ class ThermalStress:
 
     def as_result(self) -> Result:
         """The temperatures on `mesh`, so that `render_picture` can draw any of these arrays."""
-        times = np.array([self.time])
-        return Result(self._solid.case, self.mesh, times, {}, {}, lambda _: self.temperature)
+        times, case, choices = np.array([self.time]), self._solid.case, self._solid.choices
+        if len(choices.cells) < len(choices.material):  # a part alone has no lid to take off
+            case = case.model_copy(update={"enclosure": {}})
+        return Result(case, self.mesh, times, {}, {}, lambda _: self.temperature)
 
     def to_pyvista(self) -> Any:
         """The mesh with the temperature, the displacement and the stresses at its nodes."""

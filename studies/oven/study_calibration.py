@@ -25,8 +25,13 @@ PARAMETERS: dict[str, dict[str, Any]] = {
         "range": "5..100 log",
         "start": 30,
     },
-    "blower_left": {"keys": "convection.blower.coefficient", "range": "10..2000 log", "start": 400},
-    "blower_right": {"keys": "convection.spill.coefficient", "range": "0.3..200 log", "start": 10},
+    "quartz_specific_heat": {
+        "keys": "materials.quartz.specific_heat",
+        "range": "100..1200 log",
+        "start": 400,
+    },
+    "blower_left": {"keys": "convection.blower.coefficient", "range": "10..2000 log", "start": 200},
+    "blower_cavity": {"keys": "convection.spill.coefficient", "range": "0.3..50 log", "start": 3},
     "gas_coefficient": {"keys": "gas_flow.purge.coefficient", "range": "0.1..20 log", "start": 2},
 }
 
@@ -52,7 +57,7 @@ def run(report: fem_oven.Report) -> None:
     shutil.copyfile(fit / "residuals.csv", report.folder / "left_out.csv")
     report.summary |= {key: summary[key] for key in ("parameters", "rms_error", "solves")}
     report.text(
-        "Five parameters are fitted to four figures of each measured run (Yücel, 2012), on a "
+        "Six parameters are fitted to four figures of each measured run (Yücel, 2012), on a "
         "coarse mesh. Correlations and the calibrated case are in the folder 'fit'."
     )
     for warning in summary.get("warnings", []):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -95,6 +96,27 @@ def split_quantity(raw: object) -> tuple[float, str]:
     raise InputError(f'{raw!r} is not a finite number or a quantity such as "20 mm"')
 
 
+Powers = dict[str, float]  # of the base dimensions, named as pint names them
+
+_ENERGY: Powers = {"[mass]": 1, "[length]": 2, "[time]": -2}
+# Loading pint takes longer than a small solve, so it is left for the units that are not here.
+_EVERYDAY: dict[str, tuple[Unit, Powers]] = {
+    "1": (Unit(), {}),
+    "m": (Unit(), {"[length]": 1}),
+    "mm": (Unit(1e-3), {"[length]": 1}),
+    "s": (Unit(), {"[time]": 1}),
+    "min": (Unit(60.0), {"[time]": 1}),
+    "h": (Unit(3600.0), {"[time]": 1}),
+    "kg": (Unit(), {"[mass]": 1}),
+    "K": (Unit(), {"[temperature]": 1}),
+    "degC": (Unit(1.0, ZERO_CELSIUS), {"[temperature]": 1}),
+    "°C": (Unit(1.0, ZERO_CELSIUS), {"[temperature]": 1}),
+    "J": (Unit(), _ENERGY),
+    "W": (Unit(), _ENERGY | {"[time]": -3}),
+    "kW": (Unit(1e3), _ENERGY | {"[time]": -3}),
+}
+
+
 @cache
 def _registry() -> Any:
     import pint
@@ -102,35 +124,42 @@ def _registry() -> Any:
     return pint.UnitRegistry()
 
 
+def _from_pint(name: str) -> tuple[Unit, Powers]:
+    registry = _registry()
+    scale, base = registry.get_base_units(registry.Unit(name), check_nonmult=False)
+    offset = registry.Quantity(0.0, name).to_base_units().magnitude
+    return Unit(scale, offset), dict(base.dimensionality)
+
+
 @cache
-def parse_unit(text: str) -> tuple[Unit, Any]:
+def parse_unit(text: str) -> tuple[Unit, frozenset[tuple[str, float]]]:
     """The conversion to SI and the dimensionality.
 
     Everything after the first slash divides, as engineers write it: W/m K, W/(m*K) and W/m/K agree.
     """
-    registry, text = _registry(), _GAS_FLOWS.get(text.lower(), text)
+    text = _GAS_FLOWS.get(text.lower(), text)
     above, _, below = text.translate(_SPELLINGS).replace("**", "^").partition("/")
     factors = [
         (_FACTOR.fullmatch(word), sign)
         for part, sign in ((above, 1), (below, -1))
         for word in re.findall(r"[^\W\d]+\^?\d(?=°?[^\W\d])|[^\s*/().]+", part)
     ]
-    scale, offset, dimensionality = 1.0, 0.0, registry.dimensionless.dimensionality
+    scale, offset, powers = 1.0, 0.0, defaultdict[str, float](float)
     try:
         for match, sign in factors:
             if match is None:
                 raise ValueError(text)
-            name = {"1": "dimensionless"}.get(match[1]) or _ALIASES.get(match[1], match[1])
-            power = sign * int(match[2] or 1)
-            factor, base = registry.get_base_units(registry.Unit(name), check_nonmult=False)
-            scale *= factor**power
-            dimensionality *= base.dimensionality**power
+            name, power = _ALIASES.get(match[1], match[1]), sign * int(match[2] or 1)
+            unit, own = _EVERYDAY.get(name) or _from_pint(name)
+            scale *= unit.scale**power
+            for base, exponent in own.items():
+                powers[base] += exponent * power
             if len(factors) == 1 and power == 1:
-                offset = registry.Quantity(0.0, name).to_base_units().magnitude
+                offset = unit.offset
         if not factors or not 0 < scale < math.inf or re.search(r"/[^()]*\([^()]*/", text):
             raise ValueError(text)
     except Exception as error:  # pint raises many kinds
         raise InputError(
             f"cannot read the unit '{text}'; write it like mm, degC, K/min or W/(m^2 K)"
         ) from error
-    return Unit(scale, offset), dimensionality
+    return Unit(scale, offset), frozenset(item for item in powers.items() if item[1])

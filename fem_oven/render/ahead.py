@@ -13,13 +13,11 @@ from fem_oven.render.painter import Painter
 
 
 def _warm_up(painter: Painter) -> None:
-    """Pay for the imports, fonts, units and shaders before there is anything to draw."""
+    """Pay for the imports, fonts and shaders before there is anything to draw."""
     import io
 
-    from fem_oven.case.units import parse_unit
     from fem_oven.render import plots, sheet
 
-    parse_unit("m")
     plots.figure()[0].savefig(io.BytesIO())
     sheet.warm_up(painter)
 

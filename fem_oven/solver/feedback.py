@@ -8,7 +8,6 @@ exactly against its current estimate of how each reading answers each output.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from fem_oven.physics.controller import STATES
 from fem_oven.physics.model import Model
@@ -49,6 +48,8 @@ class Feedback:
         known: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Set new outputs. Returns the plain update under them, and the controllers' states."""
+        from scipy.optimize import brentq
+
         zones, moved = self.model.controllers, state + improve(plain)
         gains = np.zeros((len(zones), len(self.drives)))
         for k in (k for k, names in enumerate(self.drives) if names):

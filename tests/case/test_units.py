@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fem_oven import InputError
+from fem_oven.case import units
 from fem_oven.case.units import TEMPERATURE, Dimension
 
 NUMBERS = st.floats(1e-6, 1e6)
@@ -85,3 +86,10 @@ def test_any_text_is_a_quantity_or_a_clear_error(unit):
 def test_bad_temperatures(raw, words):
     with pytest.raises(InputError, match=words):
         TEMPERATURE.quantity(raw)
+
+
+def test_the_everyday_units_are_those_of_pint():
+    for name, (unit, powers) in units._EVERYDAY.items():
+        theirs, dimensionality = units._from_pint("dimensionless" if name == "1" else name)
+        assert (unit.scale, unit.offset) == pytest.approx((theirs.scale, theirs.offset), 1e-14)
+        assert powers == dimensionality

@@ -8,31 +8,34 @@ from typing import Any
 import numpy as np
 
 import fem_oven
+from fem_oven.analysis.batch import Pool
 from fem_oven.case.tables import read_sheet
 
 from .firings import HERE
 
 COOL_DOWN = 4789.7  # s; the heaters are off and the blower on from here
-COARSE = 0.6  # the refinement at which the blower is fitted
+COARSE = 0.6  # the refinement at which the searches run
 RING_GAIN = 120.0  # W of ring power that narrow the rods' range by about half a kelvin
 GROUPS = ("substrate", "main_filaments", "quartz_left", "quartz_right", "insulation_outer")
+RODS = ("main_filaments_min_degC", "main_filaments_max_degC")
+QUARTZ = ("quartz_left_min_degC", "quartz_right_max_degC")
 FINAL_PROBES = {"M": 214.25, "H1": 227.74, "H2": 197.80, "V1": 227.75, "V2": 197.92}
 FINAL_PROBES |= {"TCC": 187.55, "TCF": 191.88, "TCB": 192.09}
 PARAMETERS = {
     "gust_W_per_m2K": {"keys": "convection.blower.coefficient.value[1]", "range": "3..1000 log"},
-    "blower_W_per_m2K": {"keys": "convection.blower.coefficient.value[3]", "range": "30..3000 log"},
+    "blower_W_per_m2K": {"keys": "convection.blower.coefficient.value[3]", "range": "30..1e4 log"},
 }
 
 Histories = dict[str, np.ndarray]  # °C, by column of the report
 
 
-def histories(result: fem_oven.Result) -> Histories:
-    table = result.to_pandas().iloc[1:]
-    return {name: table[name].to_numpy() for name in table}
+def trials(pool: Pool, *cases: fem_oven.Case) -> list[Histories]:
+    outcomes = (outcome.check() for outcome in pool.solve(cases))
+    return [{name: values[1:] for name, values in o.quantities.items()} for o in outcomes]
 
 
 def rod_level(columns: Histories) -> np.ndarray:
-    return (columns["main_filaments_min_degC"] + columns["main_filaments_max_degC"]) / 2 + 273.15
+    return (columns[RODS[0]] + columns[RODS[1]]) / 2 + 273.15
 
 
 def correction(times: np.ndarray, rods: np.ndarray, miss: np.ndarray) -> np.ndarray:
@@ -51,18 +54,18 @@ def correction(times: np.ndarray, rods: np.ndarray, miss: np.ndarray) -> np.ndar
     return np.array(powers)
 
 
-def follow_rods(case: fem_oven.Case, report: Histories, passes: int) -> fem_oven.Case:
+def follow_rods(pool: Pool, case: fem_oven.Case, report: Histories, passes: int) -> fem_oven.Case:
     """Correct the powers of each step until the rods' least and greatest follow ANSYS.
 
     The main power sets their level. The rods are coldest at the ends, so the rings set their range.
     """
-    times, level, mesh = report["time_s"], rod_level(report), fem_oven.load_mesh(case)
-    spread = report["main_filaments_max_degC"] - report["main_filaments_min_degC"]
+    times, level = report["time_s"], rod_level(report)
+    spread = report[RODS[1]] - report[RODS[0]]
     starts = np.append(0, times[:-1])
     heated, schedules = starts < COOL_DOWN, [case.heat[name].power for name in ("main", "rings")]
     main, rings = (np.array([power(start) for start in starts]) for power in schedules if power)
     for _ in range(passes):
-        ours = histories(fem_oven.solve(fem_oven.build_model(case, mesh)))
+        (ours,) = trials(pool, case)
         excess = (ours["main_filaments_range_K"] - spread) * heated
         change = (RING_GAIN * np.convolve(excess, [0.25, 0.5, 0.25], "same")).clip(-rings) * heated
         # Some of what the rings add reaches the rods.
@@ -81,26 +84,35 @@ def blower_plan(report: Histories) -> dict[str, Any]:
     times = report["time_s"]
     blown = (times > COOL_DOWN) | (times == 1261.9)
     logs = [
-        {"of": name, "time": times[blown], "value": report[f"{name}_degC"][blown], "unit": "degC"}
-        for name in ("quartz_left_min", "quartz_right_max")
+        {"of": name[:-5], "time": times[blown], "value": report[name][blown], "unit": "degC"}
+        for name in QUARTZ
     ]
     return {"parameters": PARAMETERS, "runs": {"ansys": {"logs": logs}}}
 
 
 def infer(page: fem_oven.Report, case: fem_oven.Case, report: Histories) -> fem_oven.Case:
-    """The fit is never handed the substrate."""
-    seen = {name: values for name, values in report.items() if not name.startswith("substrate")}
-    refinement = case.mesh.refinement or 1
-    page.progress("powers", None)
-    case = follow_rods(
-        case.replace({"time.output_at": seen["time_s"], "mesh.refinement": COARSE}), seen, passes=3
-    )
-    fit = fem_oven.calibrate(
-        case, blower_plan(seen), page.folder / "fit", overwrite=True, progress=page.progress
-    )
-    page.summary["fitted"] = {name: row["value"] for name, row in fit.summary["parameters"].items()}
-    page.progress("powers", None)
-    return follow_rods(fit.case.replace({"mesh.refinement": refinement}), seen, passes=6)
+    """The searches run on a coarse mesh, and the later ones aim off by that mesh's own error."""
+    seen = {name: report[name] for name in ("time_s", *RODS, *QUARTZ)}  # never the substrate
+    fine = {"mesh.refinement": case.mesh.refinement or 1}
+    case = case.replace({"time.output_at": seen["time_s"], "mesh.refinement": COARSE})
+
+    def search(case: fem_oven.Case, aims: Histories) -> fem_oven.Case:
+        page.progress("powers", None)
+        case, plan = follow_rods(pool, case, aims, passes=3), blower_plan(aims)
+        fit = fem_oven.calibrate(
+            case, plan, page.folder / "fit", overwrite=True, progress=page.progress
+        )
+        page.summary["fitted"] = {k: row["value"] for k, row in fit.summary["parameters"].items()}
+        page.progress("powers", None)
+        return follow_rods(pool, fit.case, aims, passes=4)
+
+    with Pool() as pool:
+        case = search(case, seen)
+        for _ in range(2):
+            rough, better = trials(pool, case, case.replace(fine))
+            aims = {name: seen[name] + rough[name] - better[name] for name in RODS + QUARTZ}
+            case = search(case, seen | aims)
+    return case.replace(fine)
 
 
 def run(report: fem_oven.Report, changes: dict[str, Any] | None = None) -> None:
@@ -110,7 +122,8 @@ def run(report: fem_oven.Report, changes: dict[str, Any] | None = None) -> None:
     result = fem_oven.solve(
         case, report.folder / "replay", overwrite=True, progress=report.progress
     )
-    ours = histories(result) | {"time_s": times}
+    table = result.to_pandas().iloc[1:]
+    ours = {name: table[name].to_numpy() for name in table} | {"time_s": times}
     report.csv("predictions.csv", {name: ours[name] for name in ansys})
 
     def rms(name: str, rows: np.ndarray) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fem_oven
+from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.studies import study_module
 from fem_oven.case.tables import read_sheet
 from fem_oven.cli import main
@@ -60,8 +61,6 @@ def test_the_inferred_power_makes_the_rods_follow_ansys():
     study, sheet = study_module("oven.study_ansys"), read_sheet(HOME / "ansys_run01.csv")
     ansys = {name: sheet.numbers(name)[:20] for name in sheet.headers if "substrate" not in name}
     times = {"time.output_at": ansys["time_s"], "time.end": ansys["time_s"][-1]}
-    case = study.follow_rods(
-        fem_oven.load_case("oven/ansys", times | {"mesh.refinement": 0.4}), ansys, 5
-    )
-    ours = study.histories(fem_oven.solve(case))
+    case, pool = fem_oven.load_case("oven/ansys", times | {"mesh.refinement": 0.4}), Pool(0)
+    (ours,) = study.trials(pool, study.follow_rods(pool, case, ansys, 5))
     assert np.abs(study.rod_level(ours) - study.rod_level(ansys)).max() < 1

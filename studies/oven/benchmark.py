@@ -29,7 +29,7 @@ log = logging.getLogger("fem_oven.benchmark")
 Row = dict[str, Any]
 US = [sys.executable, "-P", "-m", "fem_oven"]
 STEP = 50  # s, for CalculiX and for us when we do as it does
-SCALING = (0.5, 1.0, 1.5, 2.2)  # the last has eight times the default's unknowns
+SCALING = (0.5, 1.0, 1.5, 2.4)  # the last has over ten times the default's unknowns
 NOTES = {
     "calculix": "One mesh and the same cores. CalculiX's bricks have 20 nodes and ours 27. The "
     "error is the probes' greatest distance from the reference cycle, the coarse mesh's included.",

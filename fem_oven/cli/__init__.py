@@ -5,6 +5,7 @@ import pkgutil
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 from typing import NoReturn
 
@@ -55,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     prepare()
     try:
-        return options.execute(options) or 0
+        with ExitStack() as options.cleanup:
+            return options.execute(options) or 0
     except (InputError, SolveError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

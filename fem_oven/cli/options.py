@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -72,4 +73,18 @@ def out_of(options: argparse.Namespace, name: str) -> Path:
     if options.out or options.overwrite or getattr(options, "resume", False):
         return options.out or first
     folders = (Path(f"{name}-{number}-results") if number > 1 else first for number in count(1))
-    return next(folder for folder in folders if not folder.exists())
+    while True:
+        folder = next(folders)
+        try:
+            folder.mkdir()  # at once, or a command started alongside would choose it too
+        except FileExistsError:
+            continue
+        except OSError:
+            return folder  # claiming it says what is wrong
+        options.cleanup.callback(_remove_if_empty, folder)
+        return folder
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

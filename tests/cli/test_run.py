@@ -85,3 +85,14 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert done.returncode == 0
     assert "--set" in done.stdout
+
+
+def test_runs_started_together_each_get_a_folder(tmp_path, monkeypatch):
+    case = write_case(tmp_path / "model")
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", str(case), "--no-report", "--set", "probes.far=[9, 9, 9]"]) == 2
+    assert not list(tmp_path.glob("*-results"))
+    command = [sys.executable, "-m", "fem_oven", "run", str(case), "--no-report"]
+    runs = [subprocess.Popen(command) for _ in range(2)]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert len(list(tmp_path.glob("*-results/probes.csv"))) == 2

@@ -14,6 +14,7 @@ from fem_oven.errors import InputError, blame
 from fem_oven.mesh.checks import jacobian_ratios, refuse_inverted, where
 from fem_oven.mesh.inventory import Rows, body_rows, surface_rows
 from fem_oven.mesh.loading import mesh_of
+from fem_oven.mesh.memory import GB, memory_available
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
 from fem_oven.mesh.selection import add_selections
@@ -22,7 +23,7 @@ from fem_oven.physics.assembly import cells_by_body
 from fem_oven.physics.model import Model
 from fem_oven.render.groups import draw_groups
 from fem_oven.render.painter import RenderError
-from fem_oven.results import budget
+from fem_oven.results.budget import memory_needed, refuse_large_mesh
 from fem_oven.results.building import build_model
 from fem_oven.results.progress import Progress, silent
 
@@ -82,7 +83,7 @@ def _note_touching(case: Case, mesh: Mesh, findings: Findings) -> None:
 
 def _examine(case: Case, progress: Progress) -> tuple[Mesh, Findings]:
     progress("mesh", None)
-    budget.refuse_large_mesh(case)
+    refuse_large_mesh(case)
     with blame("mesh.file" if case.mesh.file else "mesh.script", case.path):
         mesh = mesh_of(case.mesh)
     findings, model = Findings({}), None
@@ -114,8 +115,8 @@ def _examine(case: Case, progress: Progress) -> tuple[Mesh, Findings]:
         "unknowns": len(solved.points),
         "cells": {str(block.shape): len(block) for block in mesh.blocks},
         "size_m": np.ptp(mesh.points, axis=0).tolist(),
-        "memory_needed_GB": budget.memory_needed(case, solved) / budget.GB,
-        "memory_available_GB": budget.memory_available() / budget.GB,
+        "memory_needed_GB": memory_needed(case, solved) / GB,
+        "memory_available_GB": memory_available() / GB,
         "bodies": [
             {"body": "", "material": materials.get(r["body"], "")} | r for r in body_rows(mesh)
         ],

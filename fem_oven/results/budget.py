@@ -7,9 +7,7 @@ from pathlib import Path
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
-from fem_oven.mesh.memory import BASE, PER_UNKNOWN, refuse_beyond_memory
-from fem_oven.mesh.memory import GB as GB
-from fem_oven.mesh.memory import memory_available as memory_available
+from fem_oven.mesh.memory import BASE, GB, PER_UNKNOWN, memory_available, refuse_beyond_memory
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.radiation.patches import MAX_PATCHES
 from fem_oven.solver.transient import output_times

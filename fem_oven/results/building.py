@@ -1,6 +1,7 @@
 """From a case to a model that is ready to solve."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from fem_oven.physics.contact import parted_mesh
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.model import Model
 from fem_oven.results import folder as files
-from fem_oven.results.budget import refuse_large_mesh
+from fem_oven.results.budget import refuse_large_mesh, warn_of_busy_memory
 from fem_oven.results.derived import evaluator
 from fem_oven.results.progress import Progress, phase, silent
 from fem_oven.results.result import Result
@@ -66,12 +67,19 @@ def build_model(case: Case, mesh: Mesh | None = None, *, progress: Progress = si
 
     Pass the `mesh` of `load_mesh` to share it between cases that differ in nothing geometric.
     """
+    return build(case, mesh, progress, lambda _: None)
+
+
+def build(case: Case, mesh: Mesh | None, progress: Progress, vet: Callable[[Mesh], None]) -> Model:
+    """`vet` may refuse the mesh before the long work starts."""
     notes: dict[str, Any] = {}
     with phase("mesh", notes, progress):
         if mesh is None:
             refuse_large_mesh(case)
         mesh = parted_mesh(case, mesh or load_mesh(case))
         refuse_large_mesh(case, mesh)
+        vet(mesh)
+        warn_of_busy_memory(case, mesh)
     with phase("assembly", notes, progress):
         model = assemble(case, mesh, _earlier_field(case, mesh))
         _warn_of_unjoined(model)

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, SolveError, blame
-from fem_oven.mesh.loading import load_mesh
 from fem_oven.physics.model import Model
 from fem_oven.results import folder as files
-from fem_oven.results.budget import refuse_large_mesh, refuse_large_output, warn_of_busy_memory
-from fem_oven.results.building import build_model
+from fem_oven.results.budget import refuse_large_output
+from fem_oven.results.building import build
 from fem_oven.results.history import Observer, Row
 from fem_oven.results.progress import Progress, phase, silent
 from fem_oven.results.result import Result
@@ -51,30 +50,14 @@ def solve(
             if folder and not earlier:
                 files.refuse_occupied(folder, overwrite or resume)
                 files.refuse_own_inputs(folder, case)
-            fields = folder / files.FIELDS if folder else None
+            vet = partial(refuse_large_output, case, fields=folder and folder / files.FIELDS)
             if model:
-                refuse_large_output(case, model.mesh, fields)
-            return _record(model or _build(case, fields, progress), folder, earlier, progress)
+                vet(model.mesh)
+            return _record(model or build(case, None, progress, vet), folder, earlier, progress)
     finally:
         if folder and not existed:
             with suppress(OSError):
                 folder.rmdir()  # only if nothing was written
-
-
-def _build(case: Case, fields: Path | None, progress: Progress) -> Model:
-    """Mesh first, so that too much output is refused before assembly and view factors."""
-    notes: dict[str, Any] = {}
-    with phase("mesh", notes, progress):
-        refuse_large_mesh(case)
-        mesh = load_mesh(case)
-        refuse_large_mesh(case, mesh)
-        refuse_large_output(case, mesh, fields)
-        warn_of_busy_memory(case, mesh)
-    model = build_model(case, mesh, progress=progress)
-    seconds = model.notes["seconds"]
-    seconds["mesh"] = round(seconds["mesh"] + notes["seconds"]["mesh"], 3)
-    model.notes["warnings"][:0] = notes["warnings"]
-    return model
 
 
 def _record(

@@ -1,6 +1,6 @@
 """Which bodies `fem-oven stress` takes, and how they are held."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import PlainValidator
 
@@ -11,7 +11,7 @@ MOTIONS = ("x", "y", "z", "normal", "slope", "all")
 
 
 def _motions(raw: object) -> frozenset[str]:
-    names = raw if isinstance(raw, list) and raw else [raw]
+    names: list[Any] = raw if isinstance(raw, list) and raw else [raw]
     for name in names:
         if name not in MOTIONS:
             raise InputError(f"cannot fix {name!r}; {suggestion(str(name), MOTIONS)}")

@@ -1,6 +1,6 @@
 """The table of a thermoelectric module."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
@@ -14,7 +14,7 @@ _LEGS = ("resistivity", "conductivity", "leg_length", "leg_area")
 
 
 def _couples(raw: object) -> tuple[int, ...]:
-    stages = raw if isinstance(raw, list) else [raw]
+    stages: list[Any] = raw if isinstance(raw, list) else [raw]
     if not stages or not all(type(count) is int and count > 0 for count in stages):
         raise InputError(
             "must be a whole number above zero, or for a cascade a list of them from cold to hot"

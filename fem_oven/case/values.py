@@ -167,7 +167,7 @@ def vector(dimension: Dimension) -> PlainValidator:
 
 
 def _groups(raw: object) -> tuple[str, ...]:
-    names = raw if isinstance(raw, list) else [raw]
+    names: list[Any] = raw if isinstance(raw, list) else [raw]
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError("must be a name in quotes, or a list of them")
     return tuple(dict.fromkeys(names))

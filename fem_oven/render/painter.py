@@ -38,7 +38,8 @@ def start(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[Any
         paths.append(root)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", f"fem_oven.render.{module}", *arguments]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
+    pipes["stderr"] = subprocess.DEVNULL
     return subprocess.Popen(command, env=environment, **(pipes | options))
 
 

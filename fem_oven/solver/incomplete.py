@@ -112,11 +112,9 @@ def incomplete_cholesky(
     rank = np.empty_like(order)
     rank[order] = np.arange(size)
     pivots, links = matrix.diagonal()[order], np.full((5, size + 1), NONE, np.uint32)
-    pointers, rows, values = (
-        np.zeros(size + 1, np.uint32),
-        np.empty(room, np.uint32),
-        np.empty(room),
-    )
+    # Single precision halves the traffic, and is ample for a preconditioner.
+    rows, values = np.empty(room, np.uint32), np.empty(room, np.float32)
+    pointers = np.zeros(size + 1, np.uint32)
     pattern = (
         a.astype(np.int32, copy=False).view(np.uint32) for a in (matrix.indptr, matrix.indices)
     )
@@ -136,14 +134,7 @@ def incomplete_cholesky(
         links,
     ):
         return None
-    # Single precision halves the traffic, and is ample for a preconditioner.
-    factor = (
-        pointers,
-        order[rows[: pointers[-1]]],
-        values[: pointers[-1]].astype(np.float32),
-        1 / pivots,
-        order,
-    )
+    factor = pointers, order.take(rows[: pointers[-1]]), values, 1 / pivots, order
 
     def solve(right: np.ndarray) -> np.ndarray:
         x = right.copy()

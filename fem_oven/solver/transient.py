@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -52,6 +52,11 @@ class Step:
     @property
     def states(self) -> Samples:
         return self.curve([stage.state for stage in self.stages])
+
+    @cached_property
+    def curve_error(self) -> float:
+        """In K, at the stage that the curve leaves out."""
+        return abs(_through(self.states, self.times[1]) - self.stages[1].state).max()
 
 
 class Stepper:
@@ -154,11 +159,14 @@ class Stepper:
             share = scheme.abscissae[-2]
             corner = gains[-2] - (1 - share) * gains[0] - share * gains[-1]
             error = max(error, 0.15 / scheme.gamma * abs(self.solver.inverse(corner)).max())
-        if interpolated:  # the stage that the curve leaves out shows how good the curve is
-            error = max(
-                error, abs(_through(step.states, step.times[1]) - step.stages[1].state).max()
-            )
-        return error / self.tolerance
+        return max(error, step.curve_error if interpolated else 0) / self.tolerance
+
+    def _growth(self, error: float) -> float:
+        return 0.9 / max(error, 1e-6) ** (1 / self.scheme.error_order)
+
+    def _spans_output(self, end: float) -> bool:
+        inner = np.searchsorted(self.outputs, [self.time + self.tiny, end - self.tiny])
+        return bool(np.ptp(inner))
 
     def _stops(self) -> np.ndarray:
         stops = np.concatenate([self.model.jumps, self.model.kinks])
@@ -204,7 +212,6 @@ class Stepper:
                 count = math.ceil((stop - self.time) / wanted * (1 - 1e-6))
                 size = (stop - self.time) / count
                 end = stop if count == 1 else self.time + size
-                inner = np.searchsorted(self.outputs, [self.time + self.tiny, end - self.tiny])
                 step = self._attempt(end, jump)
                 if step is None and fixed:
                     raise self._failure("the fixed step is too long to converge")
@@ -213,9 +220,9 @@ class Stepper:
                     if step is None
                     else 0
                     if fixed
-                    else self._error(step, bool(np.ptp(inner)))
+                    else self._error(step, self._spans_output(end))
                 )
-                growth = 0.9 / max(error, 1e-6) ** (1 / self.scheme.error_order)
+                growth = self._growth(error)
                 if step is None or not error <= 1:
                     # Just after a jump the error falls only as the root of the step.
                     self.rejected, failures = self.rejected + 1, failures + 1
@@ -228,6 +235,9 @@ class Stepper:
                     raise self._failure("more heat was drawn than the model holds")
                 if self.steps > MAX_STEPS + len(self.outputs):
                     raise self._failure(f"the limit of {MAX_STEPS:,} steps was reached")
+                if not fixed and self._spans_output(min(end + size * min(growth, 4), stop)):
+                    # The next step will be judged by its curve too.
+                    growth = min(growth, self._growth(step.curve_error / self.tolerance))
                 # A change of step costs a factorisation, so small gains are not taken.
                 if growth > 1.4 and not failures:
                     wanted = min(max(wanted, size * min(growth, 4)), self.longest)

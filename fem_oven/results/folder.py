@@ -113,6 +113,8 @@ class Writer:
     def resume(self, earlier: Result) -> None:
         write_json(self.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
         _remove_pictures(self.folder)
+        if self.case.time != earlier.case.time:
+            save_case(self.case, self.folder / CASE, companions(self.case.mesh))
         for name, table in history_tables(earlier.times, earlier.history).items():
             write_csv(self.folder / name, table)
         self.fields = vtkhdf.Appender(self.folder / FIELDS)

@@ -1,6 +1,7 @@
 """Whether a folder holds the start of this very run."""
 
 import filecmp
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,10 @@ from fem_oven.errors import InputError
 from fem_oven.mesh.companions import companions
 from fem_oven.results import folder as files
 from fem_oven.results.result import Result
+
+log = logging.getLogger(__name__)
+
+STEPPING = ("tolerance", "max_step", "step", "scheme")  # of [time]: how, not what, is solved
 
 
 def _inputs(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
@@ -34,6 +39,9 @@ def resumable(case: Case, out: Path) -> Result | None:
         return None
     earlier = files.load_result(out)
     (ours, inputs), (theirs, copies) = _inputs(case), _inputs(earlier.case)
+    if earlier.summary["status"] == "failed":  # the same steps would fail again
+        for tables in (ours, theirs):
+            tables["time"] = {k: v for k, v in tables.get("time", {}).items() if k not in STEPPING}
     changed = [
         key for key in case.physics if key != "versions" and ours.get(key) != theirs.get(key)
     ]
@@ -47,3 +55,13 @@ def resumable(case: Case, out: Path) -> Result | None:
             file=out,
         )
     return earlier
+
+
+def warn_of_new_steps(case: Case, earlier: Result) -> None:
+    old = earlier.case.time
+    if changed := [k for k in STEPPING if old and getattr(old, k) != getattr(case.time, k)]:
+        log.warning(
+            "The outputs up to %g s were computed with %s; case.toml has the later settings.",
+            earlier.times[-1],
+            ", ".join(f"time.{key} = {getattr(old, key) or 'its default'}" for key in changed),
+        )

@@ -17,7 +17,7 @@ from fem_oven.results.building import build
 from fem_oven.results.history import Observer, Row
 from fem_oven.results.progress import Progress, phase, silent
 from fem_oven.results.result import Result
-from fem_oven.results.resuming import resumable
+from fem_oven.results.resuming import resumable, warn_of_new_steps
 from fem_oven.results.summary import summarise
 from fem_oven.solver.snapshot import Snapshot
 from fem_oven.solver.steady import steady_state
@@ -89,6 +89,8 @@ def _record(
     try:
         # The products here are small, and BLAS's spinning threads would only slow them.
         with phase("solve", notes, progress), threadpool_limits(1, "blas"), blame(file=case.path):
+            if earlier:
+                warn_of_new_steps(case, earlier)
             if case.time:
                 snapshots = Stepper(model, last, watch).march()
             else:

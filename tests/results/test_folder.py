@@ -131,6 +131,24 @@ def test_a_failed_solve_keeps_what_came_before(tmp_path):
     assert again.probes["mid"].tolist() == before.tolist()
 
 
+def test_a_step_too_long_to_converge_is_resumed_with_a_shorter(tmp_path):
+    runaway = {"main": {"body": "bar", "power": {"expression": "exp(T/100)"}}}
+    time = {"end": 160, "output_every": 40, "step": 40}
+    case, out = write_case(tmp_path, heat=runaway, convection=None, time=time), tmp_path / "out"
+    assert main(command(case, out)[3:]) == 1
+    stopped = fem_oven.load_result(out).times[-1]
+    again = [*command(out / "case.toml", out)[3:], "--resume", "--set", "time.step=0.5"]
+    assert main([*again, "time.output_every=20"]) == 2
+    assert main(again) == 0
+    result = fem_oven.load_result(out)
+    assert result.case.time.step == 0.5
+    assert f"up to {stopped:g} s were computed with time.step = 40" in result.summary["warnings"][0]
+    # With dT/dt = exp(T/100)/31.7, exp(-T/100) falls linearly in time.
+    fall = np.diff(np.exp(-result.probes["mid"] / 100))
+    assert fall[-1] == pytest.approx(-40 / 3170, rel=2e-3)
+    assert main([*again, "time.step=1"]) == 2
+
+
 def test_a_solve_that_failed_for_a_passing_reason_resumes(slow, tmp_path):
     def progress(phase, share):
         if phase == "solve" and (share or 0) > 0.8:

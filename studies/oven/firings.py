@@ -5,14 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from fem_oven import InputError
-from fem_oven.case.tables import read_sheet
-from fem_oven.case.units import TEMPERATURE
+from fem_oven.case.tables import Sheet, read_sheet, split_header
+from fem_oven.case.units import TEMPERATURE, Dimension
 
 HERE = Path(__file__).parent
 ROOM, SOAK = 22.0, 3600.0  # °C, s
 ZONES = {"main": ("tcc", 0.0), "front": ("tcf", 0.0), "back": ("tcb", -4.0)}  # set-point shifts, K
 GOALS = {"soak_substrate_degC": 4, "ramp_range_K": 6, "cooldown_range_K": 12, "final_tcc_degC": 20}
 SETTINGS = ("ramp_up_K_per_min", "ramp_down_K_per_min", "soak_degC", "gas_slm")
+UNITS = {  # by the ending of a column's name
+    "_K_per_min": (Dimension("K/s"), "K/min"),
+    "_degC": (TEMPERATURE, "degC"),
+    "_slm": (Dimension("m^3/s"), "slm"),
+    "_K": (Dimension("K"), "K"),
+}
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,30 @@ class Firing:
         }
 
 
+def _column(sheet: Sheet, name: str, gaps: bool = False) -> list[float] | None:
+    """In the unit that ends `name`, from a header such as `soak_degC` or `Soak (°F)`."""
+    ending = next(ending for ending in UNITS if name.endswith(ending))
+    (dimension, unit), stem = UNITS[ending], name.removesuffix(ending)
+    if (index := sheet.find(name)) is not None:
+        if not sheet.headers[index].endswith((")", "]")):
+            return sheet.numbers(name, gaps).tolist()
+        si = sheet.column(name, dimension, unit, gaps)
+    elif (index := sheet.find(stem)) is not None:
+        if not split_header(sheet.headers[index])[1]:
+            raise InputError(f"needs its unit; head the column '{name}'", stem, sheet.path)
+        si = sheet.column(stem, dimension, None, gaps)
+    else:
+        return None
+    own = dimension.unit(unit)
+    return ((si - own.offset) / own.scale).round(9).tolist()
+
+
 def read_firings(path: Path) -> tuple[list[Firing], dict[str, list[float]]]:
     """The runs, and whichever of the columns with a goal the file also has; gaps are NaN."""
     sheet = read_sheet(path)
-    columns = {name: sheet.numbers(name).tolist() for name in SETTINGS if name != "soak_degC"}
-    soak = "soak_degC" if sheet.find("soak_degC") is not None else "soak"
-    columns["soak_degC"] = (sheet.column(soak, TEMPERATURE) - 273.15).round(9).tolist()
+    columns = {name: values for name in SETTINGS if (values := _column(sheet, name))}
+    for name in (name for name in SETTINGS if name not in columns):
+        raise InputError(f"the column is missing; a run needs {', '.join(SETTINGS)}", name, path)
     firings = [
         Firing(run, **{name: values[row] for name, values in columns.items()})
         for row, run in enumerate(sheet.text("run"))
@@ -71,5 +95,4 @@ def read_firings(path: Path) -> tuple[list[Firing], dict[str, list[float]]]:
             if not getattr(firing, name) > least:
                 problem = f"must be above {least:.0f} in run {firing.run}; correct it"
                 raise InputError(problem if least >= 0 else "cannot be negative", name, path)
-    known = [name for name in GOALS if sheet.find(name) is not None]
-    return firings, {name: sheet.numbers(name, gaps=True).tolist() for name in known}
+    return firings, {name: values for name in GOALS if (values := _column(sheet, name, gaps=True))}

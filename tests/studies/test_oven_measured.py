@@ -1,6 +1,7 @@
 """The closed-loop oven and the ANSYS replay, on a very coarse mesh."""
 
 import json
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -55,6 +56,34 @@ def test_an_impossible_run_is_refused(tmp_path, capsys, row, words):
         == 2
     )
     assert words in capsys.readouterr().err
+
+
+def test_a_run_list_may_state_its_own_units(tmp_path):
+    read, path = study_module("oven.firings").read_firings, tmp_path / "runs.csv"
+    path.write_text(
+        "Run;Ramp up (°C/min);Ramp down [K/h];Soak (°F);Gas (sccm);Final TCC [K]\n"
+        "a;25,5;600;1112;1500;473,15\n",
+        encoding="utf-8",
+    )
+    (firing,), measured = read(path)
+    assert astuple(firing) == ("a", 25.5, 10, 600, 1.5)
+    assert measured == {"final_tcc_degC": [200]}
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("ramp_up", "needs its unit"),
+        ("ramp_up_K_per_min [K/s]", "it is in K/s"),
+        ("ramp_up [W]", "measures something else"),
+        ("rise", "ramp_up_K_per_min: the column is missing"),
+    ],
+)
+def test_a_run_list_with_a_doubtful_header_is_refused(tmp_path, header, words):
+    path = tmp_path / "runs.csv"
+    path.write_text(f"run,{header},ramp_down_K_per_min,soak_degC,gas_slm\n1,9,9,600,0\n")
+    with pytest.raises(fem_oven.InputError, match=words):
+        study_module("oven.firings").read_firings(path)
 
 
 def test_the_inferred_power_makes_the_rods_follow_ansys():

@@ -24,8 +24,8 @@ _SUFFIXES = {"s", "ms", "min", "h", "K", "degC", "degF", "W", "kW", "mW", "m", "
 _SUFFIX_SPELLING = {unit.lower(): unit for unit in _SUFFIXES - {"mW", "m", "h", "K"}}
 
 
-def _fold(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+def _fold(name: str, space: str = " ") -> str:
+    return re.sub(r"[\s_-]+", space, unicodedata.normalize("NFKC", name)).strip().casefold()
 
 
 def split_header(header: str) -> tuple[str, str | None]:
@@ -56,6 +56,7 @@ class Sheet:
             (whole, name),
             ([_fold(header) for header in whole], _fold(name)),
             ([_fold(header) for header in bare], _fold(name)),
+            ([_fold(header, "") for header in whole], _fold(name, "")),
         ):
             found = [index for index, header in enumerate(names) if header == wanted]
             if len(found) > 1:

@@ -67,7 +67,8 @@ def _column(sheet: Sheet, name: str, gaps: bool = False) -> list[float] | None:
     ending = next(ending for ending in UNITS if name.endswith(ending))
     (dimension, unit), stem = UNITS[ending], name.removesuffix(ending)
     if (index := sheet.find(name)) is not None:
-        if not sheet.headers[index].endswith((")", "]")):
+        header = sheet.headers[index]
+        if not header.endswith((")", "]")) or split_header(header)[1] == split_header(name)[1]:
             return sheet.numbers(name, gaps).tolist()
         si = sheet.column(name, dimension, unit, gaps)
     elif (index := sheet.find(stem)) is not None:

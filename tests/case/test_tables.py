@@ -108,3 +108,8 @@ def test_names_stay_text_in_a_spreadsheet_and_read_back(tmp_path):
     write_csv(tmp_path / "out.csv", {"time_s": [0.0], name: [-1.5]})
     assert (tmp_path / "out.csv").read_text().splitlines() == ['time_s,"\'=SUM(1,""2"")"', "0,-1.5"]
     assert read_sheet(tmp_path / "out.csv").numbers(name).tolist() == [-1.5]
+
+
+def test_spaces_in_a_header_count_only_where_they_tell_columns_apart(tmp_path):
+    table = sheet(tmp_path, "Soak Deg C,TC 1,TC1\n600,1,2\n")
+    assert [table.find(name) for name in ("soak_degC", "tc 1", "tc1")] == [0, 1, 2]

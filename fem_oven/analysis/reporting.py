@@ -1,7 +1,7 @@
 """The output folder of a study or an analysis: summary.json, report.html, tables and plots."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from fem_oven.render.page import Columns, Page
 from fem_oven.results.folder import FORMAT, SUMMARY, claimed, refuse_occupied
 from fem_oven.results.progress import Progress, silent
 from fem_oven.results.tables import write_csv, write_json
+from fem_oven.storage import remove_if_empty
 
 
 class Report(Page):
@@ -52,5 +53,4 @@ def reporting(
             report.write(folder / "report.html")
     finally:
         if not existed:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing was written
+            remove_if_empty(folder)

@@ -2,12 +2,12 @@
 
 import argparse
 import shlex
-from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fem_oven.errors import InputError
+from fem_oven.storage import remove_if_empty
 
 if TYPE_CHECKING:
     from fem_oven.case.schema import Case
@@ -81,10 +81,5 @@ def out_of(options: argparse.Namespace, name: str) -> Path:
             continue
         except OSError:
             return folder  # claiming it says what is wrong
-        options.cleanup.callback(_remove_if_empty, folder)
+        options.cleanup.callback(remove_if_empty, folder)
         return folder
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()

@@ -22,6 +22,7 @@ from fem_oven.results.summary import summarise
 from fem_oven.solver.snapshot import Snapshot
 from fem_oven.solver.steady import steady_state
 from fem_oven.solver.transient import Stepper, output_times
+from fem_oven.storage import remove_if_empty
 
 
 def solve(
@@ -56,8 +57,7 @@ def solve(
             return _record(model or build(case, None, progress, vet), folder, earlier, progress)
     finally:
         if folder and not existed:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing was written
+            remove_if_empty(folder)
 
 
 def _record(

@@ -162,7 +162,7 @@ class Stepper:
         return max(error, step.curve_error if interpolated else 0) / self.tolerance
 
     def _growth(self, error: float) -> float:
-        return 0.9 / max(error, 1e-6) ** (1 / self.scheme.error_order)
+        return min(0.9 / max(error, 1e-6) ** (1 / self.scheme.error_order), 4)
 
     def _spans_output(self, end: float) -> bool:
         inner = np.searchsorted(self.outputs, [self.time + self.tiny, end - self.tiny])
@@ -235,12 +235,12 @@ class Stepper:
                     raise self._failure("more heat was drawn than the model holds")
                 if self.steps > MAX_STEPS + len(self.outputs):
                     raise self._failure(f"the limit of {MAX_STEPS:,} steps was reached")
-                if not fixed and self._spans_output(min(end + size * min(growth, 4), stop)):
+                if not fixed and self._spans_output(min(end + size * growth, stop)):
                     # The next step will be judged by its curve too.
                     growth = min(growth, self._growth(step.curve_error / self.tolerance))
                 # A change of step costs a factorisation, so small gains are not taken.
                 if growth > 1.4 and not failures:
-                    wanted = min(max(wanted, size * min(growth, 4)), self.longest)
+                    wanted = min(max(wanted, size * growth), self.longest)
                 failures = 0
             if jump and stop < self.settings.end:
                 self.current, self.history = self._restart(self.current.state), []

@@ -21,6 +21,7 @@ from typing import IO, Self
 
 from fem_oven.analysis.jobs import Job, Outcome, Runner
 from fem_oven.case.schema import Case
+from fem_oven.children import Child
 from fem_oven.compiled import core_count
 from fem_oven.errors import InputError
 from fem_oven.results.progress import Progress, silent
@@ -28,7 +29,7 @@ from fem_oven.results.progress import Progress, silent
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def _end(process: subprocess.Popen[bytes], log: IO[bytes]) -> None:
+def _end(process: Child, log: IO[bytes]) -> None:
     with suppress(OSError, subprocess.TimeoutExpired), log:
         assert process.stdin
         process.stdin.close()  # on which it tidies up and exits, busy or not
@@ -41,15 +42,16 @@ class Worker:
     """One process that solves a job at a time. It starts when needed, and again if it dies."""
 
     def __init__(self) -> None:
-        self.process: subprocess.Popen[bytes] | None = None
+        self.process: Child | None = None
 
     def start(self) -> None:
         if self.process and self.process.poll() is None:
             return
         paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  lives as long as the process
-        self.process = subprocess.Popen(
+        self.process = Child(
             [sys.executable, "-P", "-m", "fem_oven.analysis.worker"],
+            grace=1,  # to remove its scratch files
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+from fem_oven.children import Child
 from fem_oven.errors import SolveError
 
 _THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -36,7 +37,7 @@ def measure(
     done, peak = threading.Event(), [0]
     with log.open("wb") as output:
         before, start = os.times(), time.perf_counter()
-        process = subprocess.Popen(
+        process = Child(
             list(map(str, command)),
             cwd=log.parent,
             env={**os.environ, **limits, **environment},

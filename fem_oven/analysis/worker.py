@@ -19,7 +19,7 @@ def main() -> None:
     runner, jobs = Runner(), queue.SimpleQueue[Job]()
 
     def listen() -> None:
-        """The pipe closes when the parent ends, however it does; no solve may outlive it."""
+        """The pipe closes when the parent is done with us, or has ended."""
         try:
             for line in requests:
                 jobs.put(Job.from_json(line))

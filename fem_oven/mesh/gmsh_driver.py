@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fem_oven.case.meshing import MeshSource
+from fem_oven.children import Child
 from fem_oven.errors import InputError
 from fem_oven.mesh.cad import declared_unit
 from fem_oven.mesh.companions import stage
@@ -53,20 +54,21 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             "parameters": source.parameters,
         }
         job.write_text(json.dumps(settings, default=str), "utf-8")
-        done = subprocess.run(
+        with Child(
             [sys.executable, "-P", "-m", "fem_oven.mesh.gmsh_worker", str(job)],
             cwd=work,  # whatever else a script writes stays out of the user's folders
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             text=True,
             errors="replace",
-            check=False,
-        )
+        ) as done:
+            said, complained = done.communicate()
         if failure.exists():
             problem, key = json.loads(failure.read_text())
             raise InputError(problem.replace(str(work), str(path.parent)), key)
         if done.returncode or not out.exists():
-            last = (done.stderr or done.stdout).strip().rpartition("\n")[2]
+            last = (complained or said).strip().rpartition("\n")[2]
             raise InputError(
                 f"Gmsh stopped with status {done.returncode} ({last}); try the geometry in Gmsh"
             )

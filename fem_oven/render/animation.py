@@ -1,13 +1,15 @@
 """A film of a result beside its moving history plot."""
 
+import subprocess
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fem_oven.case.units import TIME
+from fem_oven.children import Child
 from fem_oven.errors import InputError, blame
 from fem_oven.render.gallery import enlist
 from fem_oven.render.histories import POWER, TEMPERATURE, draw_panels, panels
@@ -114,19 +116,17 @@ def _write_mp4(frames: Iterator[Any], path: Path) -> None:
     import imageio_ffmpeg
 
     try:
-        imageio_ffmpeg.get_ffmpeg_exe()
+        program = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError as error:
         raise RenderError("an MP4 needs ffmpeg; install it, or write a GIF") from error
-    size, options = (SHEET[0] + PLOT[0], SHEET[1]), ["-crf", "20", "-movflags", "+faststart"]
-    with closing(
-        imageio_ffmpeg.write_frames(
-            str(path.absolute()), size, fps=RATE, quality=None, output_params=options
-        )
-    ) as writer:
-        writer.send(None)
+    source = f"-f rawvideo -pix_fmt rgb24 -s {SHEET[0] + PLOT[0]}x{SHEET[1]} -r {RATE} -i -"
+    coding = "-an -vcodec libx264 -pix_fmt yuv420p -crf 20 -movflags +faststart -v error"
+    command = [program, "-y", *source.split(), *coding.split(), str(path.absolute())]
+    with suppress(BrokenPipeError), Child(command, stdin=subprocess.PIPE) as ffmpeg:
+        assert ffmpeg.stdin
         for frame in frames:
-            writer.send(frame.tobytes())
-    if not path.exists() or not path.stat().st_size:
+            ffmpeg.stdin.write(frame.tobytes())
+    if ffmpeg.wait() or not path.exists() or not path.stat().st_size:
         raise RenderError("ffmpeg wrote nothing; install one with libx264, or write a GIF")
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from fem_oven.children import Child
 from fem_oven.render.vtk_worker import receive, send
 
 NO_CONTEXT = (
@@ -30,7 +31,7 @@ def missing_package(error: ImportError | str) -> str:
     return f"{error}; " + (f"install it with `pip install {package}`" if package else "install it")
 
 
-def start(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[Any]":
+def start(module: str, *arguments: str, **options: Any) -> Child:
     """Run a module of this very copy of the package, whatever the working folder holds."""
     root = str(Path(__file__).parents[2])
     paths = [*filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
@@ -40,10 +41,10 @@ def start(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[Any
     command = [sys.executable, "-P", "-m", f"fem_oven.render.{module}", *arguments]
     pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
     pipes["stderr"] = subprocess.DEVNULL
-    return subprocess.Popen(command, env=environment, **(pipes | options))
+    return Child(command, env=environment, **(pipes | options))
 
 
-def stop(process: "subprocess.Popen[Any]") -> None:
+def stop(process: Child) -> None:
     process.kill()
     for stream in filter(None, (process.stdin, process.stdout)):
         with suppress(OSError):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_oven.analysis.calculix.deck import PROBE
+from fem_oven.children import Child
 from fem_oven.errors import InputError, SolveError
 
 _OUTPUT = re.compile(r"temperatures for set PROBES and time +(\S+)\s+((?:\d+ +\S+\s+)+)")
@@ -32,8 +33,11 @@ def refuse_unfinished(deck: Path) -> None:
 
 def run_deck(deck: Path) -> None:
     arguments = command(deck)
-    with deck.with_suffix(".log").open("wb") as log:
-        subprocess.run(arguments, cwd=deck.parent, stdout=log, stderr=log, check=False)
+    with (
+        deck.with_suffix(".log").open("wb") as log,
+        Child(arguments, cwd=deck.parent, stdin=subprocess.DEVNULL, stdout=log, stderr=log) as ccx,
+    ):
+        ccx.wait()
     refuse_unfinished(deck)
 
 

@@ -6,37 +6,22 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
 
 from fem_oven.case import cells
+from fem_oven.case.headers import bare_names, is_unit, is_unit_cell, split_header, stated_unit
 from fem_oven.case.text import read_bytes, read_text
-from fem_oven.case.units import TIME, Dimension, parse_unit
+from fem_oven.case.units import TIME, Dimension
 from fem_oven.errors import InputError, suggestion
 
 Row = tuple[int, list[str]]  # line number and cells
 
-_BRACKETED = re.compile(r"(.*?)\s*(?:\[(.+)\]|\((.+)\))")
-# Only these may follow an underscore: any short word is some unit to pint.
-_SUFFIXES = {"s", "ms", "min", "h", "K", "degC", "degF", "W", "kW", "mW", "m", "mm"}
-_SUFFIX_SPELLING = {unit.lower(): unit for unit in _SUFFIXES - {"mW", "m", "h", "K"}}
-
 
 def _fold(name: str, space: str = " ") -> str:
     return re.sub(r"[\s_-]+", space, unicodedata.normalize("NFKC", name)).strip().casefold()
-
-
-def split_header(header: str) -> tuple[str, str | None]:
-    """The name and unit of `Power [kW]`, `Power (kW)` or `power_kW`."""
-    if match := _BRACKETED.fullmatch(header):
-        return match[1], (match[2] or match[3]).strip()
-    if match := re.fullmatch(r"(.+)[_ /-]+(°?\w+)", header):
-        suffix = _SUFFIX_SPELLING.get(match[2].lower(), match[2])
-        if suffix in _SUFFIXES or suffix in ("°C", "°F"):
-            return match[1].rstrip(" /"), suffix
-    return header, None
 
 
 @dataclass(frozen=True)
@@ -63,7 +48,10 @@ class Sheet:
                 raise InputError(f"'{self.path}' has {len(found)} columns '{name}'; rename one")
             if found:
                 return found[0]
-        return None
+        found = [k for k, text in enumerate(whole) if _fold(name) in map(_fold, bare_names(text))]
+        if len(found) > 1:
+            raise InputError(f"'{self.path}' has {len(found)} columns '{name}'; name one in full")
+        return found[0] if found else None
 
     def _index(self, name: str) -> int:
         index = self.find(name)
@@ -92,21 +80,21 @@ class Sheet:
         self, name: str, dimension: Dimension, unit: str | None = None, gaps: bool = False
     ) -> np.ndarray:
         """The column in SI, from the unit in its header or the one given; they must agree."""
-        stated = split_header(self.headers[self._index(name)])[1]
-        if dimension.absolute and stated in ("C", "F"):
-            stated = f"deg{stated}"
+        header = self.headers[self._index(name)]
         if dimension.si == "s" and cells.is_clock(self.text(name)[0]):
             try:
                 return cells.elapsed_seconds(self.text(name))
             except ValueError as error:
                 raise InputError(f"'{self.path}', column '{name}': {error}") from None
         try:
-            if stated and unit and _is_unit(stated):
-                if dimension.unit(stated) != dimension.unit(unit):
+            stated = stated_unit(header, dimension, self.headers, settled=bool(unit))
+            if stated and unit:
+                own, given = astuple(dimension.unit(stated)), astuple(dimension.unit(unit))
+                if not np.allclose(own, given, rtol=1e-9, atol=0):
                     raise InputError(f"it is in {stated}, but the case says {unit}; correct one")
             conversion = dimension.unit(unit or stated)
         except InputError as error:
-            raise InputError(f"'{self.path}', column '{name}': {error.problem}") from None
+            raise InputError(f"'{self.path}', column '{header}': {error.problem}") from None
         numbers = self.numbers(name, gaps)
         if dimension.si == "s" and not (unit or stated) and cells.like_day_numbers(numbers):
             raise InputError(
@@ -118,14 +106,6 @@ class Sheet:
     def times(self, name: str, unit: str | None = None) -> np.ndarray:
         """Seconds; clock times and timestamps count from the first row."""
         return self.column(name, TIME, unit)
-
-
-def _is_unit(text: str) -> bool:
-    try:
-        parse_unit(text)
-    except InputError:
-        return False
-    return True
 
 
 def _workbook_rows(path: Path) -> list[Row]:
@@ -182,6 +162,12 @@ def _width(row: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
 
 
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in units]
+    pairs = zip(names, units + [""] * len(names), strict=False)
+    return [f"{name} [{unit}]" if unit.strip("-") else name for name, unit in pairs]
+
+
 def read_sheet(path: Path) -> Sheet:
     """Read a table, passing over titles, comments and empty rows, and noting a row of units."""
     if read_bytes(path)[:2] == b"PK":
@@ -204,11 +190,13 @@ def read_sheet(path: Path) -> Sheet:
             "if its numbers have decimal commas, separate the columns with semicolons"
         )
     headers = [cell.lstrip("# ") for cell in rows[top][1]]
-    units = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in headers]
     above = rows[top - 1][1] if top else []
-    if _width(above) >= _width(headers) and all(u in ("", "-") or _is_unit(u) for u in units):
-        pairs = zip(above, units + [""] * len(above), strict=False)
-        headers = [f"{name} [{unit}]" if unit.strip("-") else name for name, unit in pairs]
+    if _width(above) > 1 and all(map(is_unit_cell, above)) and not all(map(is_unit_cell, headers)):
+        headers = _with_units(headers, above)
+    elif _width(above) >= _width(headers) and all(
+        is_unit_cell(cell) or is_unit(cell) for cell in headers
+    ):
+        headers = _with_units(above, headers)
     headers = [cells.unguard(header) for header in headers[: _width(headers)]]
     body = [(line, row) for line, row in rows[top + 1 :] if not _is_comment(row)]
     for line, row in body:

@@ -3,24 +3,20 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from fem_oven.case import spellings
 from fem_oven.errors import InputError
 
 ZERO_CELSIUS = 273.15
 
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
-_FACTOR = re.compile(r"(°?[^\W\d]+|%|1)(?:\^?([-+]?\d))?")
-_SPELLINGS = str.maketrans(
-    {"²": "2", "³": "3", "⁴": "4", "¹": "1", "⁻": "-", "−": "-", "·": " ", "⋅": " ", "º": "°"}
-    | {"℃": "°C", "℉": "°F", "μ": "u", "µ": "u", "Ω": "ohm", "\u00a0": " "}
-)
-# In this field a mil is a thousandth of an inch; pint's is an angle.
-_ALIASES = {"mil": "thou", "mils": "thou", "°K": "K", "degK": "K", "Btu": "Btu_it", "BTU": "Btu_it"}
-# Standard gas flows count as volume here; pint takes them for pressure × volume.
-_GAS_FLOWS = {"slm": "L/min", "slpm": "L/min", "sccm": "mL/min"}
+_FACTOR = re.compile(r"((?:[^\W\d]|°)+|%|1|10(?=[-^]))(?:\^?([-+]?\d))?")
+_WORD = re.compile(r"(?:[^\W\d]|°)+\^?-?\d(?=°?[^\W\d])|[^\s*/().]+")
 
 
 @dataclass(frozen=True)
@@ -52,10 +48,11 @@ class Dimension:
             return Unit()
         if self.absolute and text in ("C", "F"):
             raise InputError(f"write the unit as deg{text} or °{text}")
-        # Below the slash, mK and kgK are two units to an engineer wherever that fits the key.
-        unit, dimensionality = parse_unit(
-            re.sub(r"(/.*[a-z])K\b", r"\1 K", text) if self.si.endswith(" K)") else text
-        )
+        unit, dimensionality = parse_unit(text)
+        if dimensionality != parse_unit(self.si)[1]:
+            # To an engineer mK is two units and F is no farad, wherever that fits the key.
+            with suppress(InputError):
+                unit, dimensionality = _parse(text, loose=True)
         if dimensionality != parse_unit(self.si)[1]:
             wanted = f"a unit like {self.si}" if self.si != "1" else "a plain number"
             raise InputError(f"'{text}' measures something else; use {wanted}")
@@ -131,32 +128,50 @@ def _from_pint(name: str) -> tuple[Unit, Powers]:
     return Unit(scale, offset), dict(base.dimensionality)
 
 
-@cache
 def parse_unit(text: str) -> tuple[Unit, frozenset[tuple[str, float]]]:
     """The conversion to SI and the dimensionality.
 
     Everything after the first slash divides, as engineers write it: W/m K, W/(m*K) and W/m/K agree.
     """
-    text = _GAS_FLOWS.get(text.lower(), text)
-    above, _, below = text.translate(_SPELLINGS).replace("**", "^").partition("/")
-    factors = [
-        (_FACTOR.fullmatch(word), sign)
-        for part, sign in ((above, 1), (below, -1))
-        for word in re.findall(r"[^\W\d]+\^?\d(?=°?[^\W\d])|[^\s*/().]+", part)
-    ]
+    try:
+        return _parse(text, loose=False)
+    except InputError:
+        return _parse(text, loose=True)
+
+
+def _factors(text: str, loose: bool) -> Iterator[tuple[str, int]]:
+    """The names in a unit, with their powers."""
+    above, _, below = text.partition("/")
+    for part, sign in ((above, 1), (below, -1)):
+        for word in _WORD.findall(part):
+            if not (match := _FACTOR.fullmatch(word)):
+                raise ValueError(word)
+            names = spellings.unglued(match[1]) if loose else [match[1]]
+            powers = [sign] * (len(names) - 1) + [sign * int(match[2] or 1)]
+            for name, power in zip(names, powers, strict=True):
+                if (meant := spellings.meaning(name, loose)) == name:
+                    yield name, power
+                else:
+                    yield from ((inner, own * power) for inner, own in _factors(meant, False))
+
+
+@cache
+def _parse(text: str, loose: bool) -> tuple[Unit, frozenset[tuple[str, float]]]:
     scale, offset, powers = 1.0, 0.0, defaultdict[str, float](float)
     try:
-        for match, sign in factors:
-            if match is None:
-                raise ValueError(text)
-            name, power = _ALIASES.get(match[1], match[1]), sign * int(match[2] or 1)
-            unit, own = _EVERYDAY.get(name) or _from_pint(name)
+        if len(text) > 100 or re.search(r"/[^()]*\([^()]*/", spelt := spellings.plain(text)):
+            raise ValueError(text)
+        factors = list(_factors(spelt, loose))
+        for name, power in factors:
+            unit, own = (
+                (Unit(10.0), {}) if name == "10" else _EVERYDAY.get(name) or _from_pint(name)
+            )
             scale *= unit.scale**power
             for base, exponent in own.items():
                 powers[base] += exponent * power
             if len(factors) == 1 and power == 1:
                 offset = unit.offset
-        if not factors or not 0 < scale < math.inf or re.search(r"/[^()]*\([^()]*/", text):
+        if not factors or not 0 < scale < math.inf:
             raise ValueError(text)
     except Exception as error:  # pint raises many kinds
         raise InputError(

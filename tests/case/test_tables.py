@@ -113,3 +113,88 @@ def test_names_stay_text_in_a_spreadsheet_and_read_back(tmp_path):
 def test_spaces_in_a_header_count_only_where_they_tell_columns_apart(tmp_path):
     table = sheet(tmp_path, "Soak Deg C,TC 1,TC1\n600,1,2\n")
     assert [table.find(name) for name in ("soak_degC", "tc 1", "tc1")] == [0, 1, 2]
+
+
+def one_cell(folder, header, si, unit=None):
+    """What the number 1 under this header is in SI."""
+    table = sheet(folder, f'"{header}";other\n1;1\n')
+    return table.column(header, TEMPERATURE if si == "K" else Dimension(si), unit)[0]
+
+
+HEADERS = {
+    ("s", 3600): "time_hr|Time in hours|Hours|TimeHr|timehrs|TIME_H|t/h|Time (in hours)|time.h"
+    "|Hours elapsed|time_hr_total|Time (h) elapsed|Zeit in Stunden|Time {h}|Time-hr|Time: hrs.",
+    ("s", 60): "Time/min|t, min|Minutes|min|elapsedMinutes|time_mins|Time [Min.]|t in min",
+    ("s", 86400): "time_d|Days",
+    ("s", 1e-3): "time_ms|TIME_MS|time_msec|Time milli seconds",
+    ("s", 1): "time|t|Time_sec|t_min_s|Elapsed Time|time_elapsed|timestamp|run time|Timer|time_1",
+    ("W", 1000): "power kW|PowerKW|MainkW|kW|kW_main|power_kW_zone1|Zone 1 kW|zone1kW|P/kW"
+    "|power_in_kw|Power [kW] (avg)|Kilowatts|Power, KiloWatts|P (kW) zone 2",
+    ("W", 1e6): "power_MW",
+    ("W", 0.29307107): "power_Btu_hr|Power BTU/hr|power_btu_per_h",
+    ("W", 1): "main|zone_1|TC_A|heater_B|Heater C|power_main|Power in|power_top|sink|second heater"
+    "|heat.main_W|Power zone 2|H1|P2|heater_H|Watts|power_avg|front|zone_V|Heater (1)|Q_loss",
+    ("K", 255.927778): "TempF|temp_f|T_F|Wall deg F|TempDegF|TC1_F|Fahrenheit|T in °F|Wall°F",
+    ("K", 274.15): "TempC|wall_C|T/°C|substrate_min_degC|Temperature, Celsius|T oC|T [C]|T (deg C)",
+    (
+        "W/(m K)",
+        1,
+    ): "k|K|k_al|k W/(m K)|k_W_mK|k_W_m_K|k W/m-K|k / W m-1 K-1|k_xx|lambda [W/(m K)]|k (W/(m K))",
+    ("W/(m K)", 1.730735): "k_Btu_hr_ft_F|k, BTU/hr-ft-F",
+    ("J/(kg K)", 1000): "cp_kJ_kgK|cp kJ/kg°C|cp_J_per_g_K",
+    ("kg/m^3", 1000): "rho_g_cm3|Density g/cc",
+    ("W/m^2", 1e4): "flux_W_cm2|q W/cm²",
+    ("m^3/s", 1e-3 / 60): "gas_slm|flow_l_min|Flow L/min",
+    ("1", 0.01): "emissivity %|emissivity_pct",
+    ("1", 1): "emissivity|eps [-]|emissivity_total",
+}
+
+
+@pytest.mark.parametrize(("si", "expected"), HEADERS)
+def test_the_unit_in_a_header_is_converted(tmp_path, si, expected):
+    for header in HEADERS[si, expected].split("|"):
+        assert one_cell(tmp_path, header, si) == pytest.approx(expected, rel=1e-6), header
+
+
+@pytest.mark.parametrize(
+    ("si", "headers"),
+    [
+        ("s", "time_m|time_ticks|Time/xyz|Zeit_Std|time_100ms|time_yr|Time in shifts|Min time"),
+        ("W", "power_kVA|power_mw|Power %|power_pct|heater_hp|power_kWh|Power kW/m2|heater_5kW"),
+        ("W", "Power x1000 W|Power (x100) [W]|Heater_V|power_MBtu/h|P [horses]|power_kW_m2_top"),
+        ("K", "TC_F|Wall|T_f"),
+        ("m^3/s", "flow_gph|flow_gal_min"),
+        ("kg/m^3", "density_gcm3|density_lbft3|rho_gcc"),
+        ("1/K", "alpha 10^-6/K|alpha_1e-6_per_K"),
+    ],
+)
+def test_what_only_seems_a_unit_is_refused(tmp_path, si, headers):
+    for header in headers.split("|"):
+        with pytest.raises(InputError, match=r"log\.csv', column"):
+            pytest.fail(f"{header} gave {one_cell(tmp_path, header, si)}")
+
+
+def test_the_case_settles_a_doubt_but_not_a_contradiction(tmp_path):
+    for header in ("TC_A", "TC_F", "TCF", "T_min", "T_in", "Wall (north)", "T_f", "probe (C)"):
+        assert one_cell(tmp_path, header, "K", "degC") == 274.15
+    assert one_cell(tmp_path, "heater_5kW", "W", "W") == 1
+    series = sheet(tmp_path, "Wall A,Wall F\n1,1\n")
+    assert series.column("Wall F", TEMPERATURE, "degC")[0] == 274.15
+    for header, si, unit in (("TempF", "K", "degC"), ("time_hr", "s", "min")):
+        with pytest.raises(InputError, match="but the case says"):
+            one_cell(tmp_path, header, si, unit)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "time_hr,power_kW",
+        "Time in hours,PowerKW",
+        "Time,Power\nHours,KW",
+        "h,kW\nTime,Power",
+        "Time,Power\n(in hours),(kW)",
+    ],
+)
+def test_a_column_is_found_without_its_unit(tmp_path, top):
+    table = sheet(tmp_path, f"{top}\n0,0\n1,0.005\n")
+    assert [table.times("time")[1], table.column("power", POWER)[1]] == [3600, 5]

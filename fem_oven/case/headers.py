@@ -30,7 +30,9 @@ _QUALIFIERS = re.compile(
 )
 _ALSO_WORDS = {"min", "second", "day", "in", "cal", "foot", "mil", "ln", "sl", "cf"}
 _FACTOR = re.compile(r"(?i)(?<![a-z\d])(?:[x×*/]\s?10+|10\s?(?:\^|-\d\b)|1e[-+]?\d)")
-_FRAGMENT = re.compile(r"(?i:btu|kcal|watt|imperial|mbh|(?<![a-z])lb)|[kM]W|dB|(?:[cgW]m|ft)[23]")
+_FRAGMENT = re.compile(
+    r"(?i:btu|kcal|gcc|cp_cal|watt|imperial|mbh|(?<![a-z])lb)|[kM]W|dB|(?:[cgW]m|ft)[23]"
+)
 _WORD = re.compile(r"%|(?:[^\W\d_]|°)+(?:\^?-1|\^?-?[23])?(?!\d)|(?:[^\W\d_]|°)+|\d+")
 
 
@@ -127,7 +129,7 @@ def _is_label(letter: str, before: str, others: list[str]) -> bool:
     if re.search(rf"(?i)(?<![a-z])(?:{_CHANNEL})$", stem):
         return True
     if any(
-        re.fullmatch(rf"{re.escape(stem)}[ _]*(?![CFKRcfkr])[A-Za-z]", _spaced(other))
+        re.fullmatch(rf"{re.escape(stem)}[ _]*(?![CFKRcfkr{letter}])[A-Za-z]", _spaced(other))
         for other in others
     ):
         return True

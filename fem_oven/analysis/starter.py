@@ -1,6 +1,7 @@
 """A commented case file to start from, written from a mesh's own groups."""
 
 import json
+import math
 import os
 import re
 from contextlib import suppress
@@ -13,9 +14,9 @@ from fem_oven.case.loading import load_case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.cad import declared_unit
 from fem_oven.mesh.inventory import body_rows, surface_rows
-from fem_oven.mesh.loading import read_source
+from fem_oven.mesh.loading import read_source, warn_of_contradictions
 from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.raw import build_mesh
+from fem_oven.mesh.raw import RawMesh, build_mesh
 from fem_oven.mesh.touching import unjoined
 
 _UNITS = {1.0: "m", 1e-2: "cm", 1e-3: "mm", 1e-6: "um", 0.0254: "inch", 0.3048: "ft"}
@@ -71,13 +72,24 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
 
 
-def _covering(mesh: Mesh) -> dict[str, np.ndarray]:
-    """Bodies that hold every cell, if possible once. Names that a person chose come first."""
+def _covering(mesh: Mesh, materials: dict[str, str]) -> dict[str, np.ndarray]:
+    """Bodies that hold every cell, if possible once. Names that a person chose come first.
 
-    def rank(name: str) -> tuple[bool, bool, int]:
+    A group that the file makes of several `materials` comes last, as a body has only one.
+    """
+    made_of = np.zeros(mesh.cell_count, int)
+    for name in materials.keys() & mesh.bodies.keys():
+        made_of[mesh.bodies[name]] = list(materials.values()).index(materials[name])
+
+    def rank(name: str) -> tuple[bool, bool, bool, int]:
         automatic = re.fullmatch(r"(Volume|Surface|body_|material_)\d+|E?all", name, re.IGNORECASE)
         size = len(mesh.bodies[name])
-        return bool(automatic), size == mesh.cell_count, -size
+        return (
+            bool(np.ptp(made_of[mesh.bodies[name]])),
+            bool(automatic),
+            size == mesh.cell_count,
+            -size,
+        )
 
     taken, chosen = np.zeros(mesh.cell_count, bool), set()
     for overlaps in (np.any, np.all):
@@ -111,6 +123,15 @@ def _groups(mesh: Mesh, bodies: dict[str, np.ndarray]) -> list[str]:
     return lines
 
 
+def _stated_unit(raw: RawMesh) -> str | None:
+    for metres, name in (_UNITS | {0.1: "dm", 1e-9: "nm", 1e3: "km"}).items():
+        if math.isclose(metres, raw.unit or 0, rel_tol=1e-6):
+            return name
+    if raw.unit:
+        raise InputError(f"it declares a length unit of {raw.unit:g} m; name that with --unit")
+    return None
+
+
 def starter_case(path: Path, folder: Path, unit: str | None, kind: str | None) -> tuple[str, str]:
     """The text of a case file in `folder`, and a sentence on the size and unit to be checked."""
     key = "script" if path.suffix.lower() in (".py", ".geo") else "file"
@@ -125,30 +146,41 @@ def starter_case(path: Path, folder: Path, unit: str | None, kind: str | None) -
         if not unit and source.is_cad and (unit := _UNITS.get(declared_unit(path) or 0)):
             source = load_case({"mesh": table | {"unit": unit}, "bodies": {}}).mesh
         raw = read_source(source)
-        flat = all(part.linear.dim < 3 for part in raw.elements)
-        mesh = build_mesh(raw, source.unit or 1.0, kind or ("planar" if flat else "3d"))
+        scale = source.unit or 1.0
+        if not unit and (unit := _stated_unit(raw)):
+            scale = raw.unit or scale
+        flat = all(part.linear.dim < 3 for part in raw.elements if len(part.nodes))
+        mesh = build_mesh(raw, scale, kind or ((raw.kind or "planar") if flat else "3d"))
     assumed = not unit
     if not unit:
         unit = "mm" if np.ptp(mesh.points, axis=0).max() > 5 else "m"
-        mesh = replace(mesh, points=mesh.points * (1e-3 if unit == "mm" else 1))
+        scale = 1e-3 if unit == "mm" else 1.0
+        mesh = replace(mesh, points=mesh.points * scale)
+    thickness = ""
+    if raw.thickness and mesh.kind == "planar":
+        mesh = replace(mesh, thickness=raw.thickness * scale)
+        thickness = f'thickness = "{raw.thickness:.12g} {unit}"\n'
+    warn_of_contradictions(raw, mesh, scale)
     size = " × ".join(f"{length:.4g}" for length in np.ptp(mesh.points, axis=0))
     remark = f"{'ASSUMED; ' if assumed else ''}the model then measures {size} m"
     place = path.resolve()
     with suppress(ValueError):  # on another drive
         place = Path(os.path.relpath(place, folder.resolve()))
-    bodies = _covering(mesh)
+    bodies = _covering(mesh, raw.materials)
     centres = np.concatenate(
         [b.shape.values(b.shape.centre[None])[0] @ mesh.points[b.nodes] for b in mesh.blocks]
     )
     centre = centres[np.linalg.norm(centres - centres.mean(axis=0), axis=1).argmin()]
     kinds = '  # "planar" or "axisymmetric" (x is the radius, y the axis)' if flat else ""
+    if flat and not (kind or raw.kind):
+        remark += ". It is taken as planar; --kind says otherwise"
     lines = [
         "# Bare numbers are SI; any quantity may carry a unit, and temperatures must.",
         "# Try `fem-oven check` on this file, and then `fem-oven run`.",
         "format = 1\n\n[mesh]",
         f"{key} = {_quoted(place.as_posix())}",
         f"unit = {_quoted(unit)}  # {remark}",
-        f'kind = "{mesh.kind}"{kinds}\n',
+        f'kind = "{mesh.kind}"{kinds}\n{thickness}',
         "[materials.steel]      # a placeholder: add one such table for each of your materials",
         'density = "7850 kg/m^3"\nspecific_heat = "460 J/(kg K)"\nconductivity = "50 W/(m K)"\n',
         *_groups(mesh, bodies),

@@ -9,10 +9,13 @@ from fem_oven.case.meshing import MeshSource
 from fem_oven.case.text import read_text
 
 _QUOTED = r"""["']([^"'\n]{1,200}\.\w+)["']"""
+_DECKS = (".inp", ".dat", ".bdf", ".nas", ".fem", ".blk")
 _REFERENCES = {
     ".geo": _QUOTED,
     ".py": _QUOTED + r"|^\s*(?:from|import)\s+(\w+)",
-    ".inp": r'(?i)^[ \t]*\*[^*\n]*\binput\s*=\s*"?([^,"\n]+)',
+    # Abaqus's INPUT=, perhaps shortened or on a further line, and Nastran's INCLUDE.
+    ".inp": r'(?i)^[ \t]*(?:(?:\*?[^*\n]*,)?[ \t]*i(?:n|np|npu|nput)?[ \t]*=[ \t]*"?([^,"\n]+)'
+    r"""|include\b[ \t]*(?:'([^']+)'|"([^"]+)"|(\S+)))""",
     ".pvtu": r'Source="([^"]+)"',
     ".xdmf": r"([^\s>]+\.h5):",
 }
@@ -39,14 +42,15 @@ def includes(source: MeshSource) -> Includes:
     if main is None or source.is_built_in:
         return Includes()
     home = main.parent.resolve()
-    main, deck = home / main.name, main.suffix.lower() == ".inp"
+    main, deck = home / main.name, main.suffix.lower() in _DECKS
     found, absolute, queue = dict[str, Path](), list[Path](), [main]
     for path in queue:
         # What a deck includes is a deck, whatever its suffix.
         if not (pattern := _REFERENCES.get(".inp" if deck else path.suffix.lower())):
             continue
         for match in re.finditer(pattern, read_text(path), re.MULTILINE):
-            name = match[1].strip() if match[1] else f"{match[2]}.py"
+            name = re.sub(r"\s*\n\s*", "", match[match.lastindex or 1]).strip()
+            name += "" if deck or match[1] else ".py"
             other = included(name, path, main) if deck else path.parent / name
             if not other.is_file():
                 continue

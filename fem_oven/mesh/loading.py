@@ -1,29 +1,58 @@
 """The mesh of a case."""
 
+import logging
+import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from fem_oven.case.meshing import MeshSource
 from fem_oven.case.schema import Case
+from fem_oven.case.text import read_text
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.checks import refuse_inverted
-from fem_oven.mesh.formats import general
+from fem_oven.mesh.formats import exodus, general
 from fem_oven.mesh.formats.cdb import read_cdb
 from fem_oven.mesh.formats.inp import read_inp
+from fem_oven.mesh.formats.med import read_med
 from fem_oven.mesh.formats.msh import read_msh
+from fem_oven.mesh.formats.nastran import read_nastran
+from fem_oven.mesh.formats.unv import read_unv
 from fem_oven.mesh.gmsh_driver import ready_made, run_gmsh
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.raw import RawMesh, build_mesh
 from fem_oven.mesh.selection import add_selections
 
+log = logging.getLogger(__name__)
+
+_DECKS = {".inp": read_inp, ".cdb": read_cdb, ".dat": read_cdb}
+_DECKS |= dict.fromkeys((".bdf", ".nas", ".fem", ".blk"), read_nastran)
+_DECK_MARKS = (
+    (r"NBLOCK *,", read_cdb),
+    (r"\* *(NODE|INCLUDE) *(,|$)", read_inp),
+    (r"BEGIN +BULK|GRID\*?[ \t,]+\d", read_nastran),
+)
+
+
+def _deck_reader(path: Path) -> Callable[[Path], RawMesh]:
+    """Several programs share the suffixes of decks, so the content decides."""
+    text = read_text(path)
+    for pattern, reader in _DECK_MARKS:
+        if re.search(rf"(?im)^[ \t]*(?:{pattern})", text):
+            return reader
+    return _DECKS[path.suffix.lower()]
+
 
 def _reader(path: Path) -> Callable[[Path], RawMesh]:
-    readers = {".msh": read_msh, ".inp": read_inp, ".cdb": read_cdb, ".dat": read_cdb}
+    readers = {".msh": read_msh, ".med": read_med, ".unv": read_unv}
+    readers |= dict.fromkeys(exodus.SUFFIXES, exodus.read_exodus)
     readers |= dict.fromkeys(general.VTK_SUFFIXES, general.read_vtk)
     suffix = path.suffix.lower()
     if suffix in (".geo", ".py"):
         raise InputError("it is a geometry script; give it as 'script' in place of 'file'")
+    if suffix in _DECKS:
+        return _deck_reader(path)
     if suffix not in readers and suffix not in general.meshio_suffixes():
         raise InputError("this is no known kind of mesh; use .msh, .inp, .cdb, .vtu or .step")
     return readers.get(suffix, general.read_with_meshio)
@@ -34,7 +63,7 @@ def read_file(path: Path) -> RawMesh:
         return _reader(path)(path)
     except InputError as error:
         raise InputError(f"'{path}': {error.problem}") from error
-    except (ValueError, IndexError, KeyError, OverflowError, TypeError) as error:
+    except (OSError, ValueError, IndexError, KeyError, OverflowError, TypeError) as error:
         raise InputError(f"'{path}' is damaged ({error}); export the mesh again") from error
 
 
@@ -47,10 +76,36 @@ def read_source(source: MeshSource) -> RawMesh:
         return read_file(path)
 
 
+def warn_of_contradictions(raw: RawMesh, mesh: Mesh, unit: float) -> None:
+    """The case has the last word, as a mesh may be reused at another scale or as another kind."""
+    if raw.unit and not math.isclose(raw.unit, unit, rel_tol=1e-6):
+        log.warning(
+            "The mesh file declares a length unit of %g m, but mesh.unit is %g m, which makes the "
+            "model %g times as long. Correct mesh.unit unless you mean that.",
+            *(raw.unit, unit, unit / raw.unit),
+        )
+    if raw.kind and mesh.dim == 2 and raw.kind != mesh.kind:
+        log.warning(
+            'The mesh file declares %s elements, but they are solved as mesh.kind = "%s". '
+            "Correct mesh.kind unless you mean that.",
+            *(raw.kind, mesh.kind),
+        )
+    thickness = (raw.thickness or 0) * unit
+    if thickness and mesh.kind == "planar" and not math.isclose(thickness, mesh.thickness):
+        log.warning(
+            "The mesh file declares a thickness of %g m, but mesh.thickness is %g m. "
+            "Set mesh.thickness unless you mean that.",
+            *(thickness, mesh.thickness),
+        )
+
+
 def mesh_of(source: MeshSource) -> Mesh:
     """In metres, with its cells not yet checked."""
-    mesh = build_mesh(read_source(source), source.unit or 1.0, source.kind, source.order)
-    return replace(mesh, thickness=source.thickness) if source.thickness else mesh
+    raw, unit = read_source(source), source.unit or 1.0
+    mesh = build_mesh(raw, unit, source.kind, source.order)
+    mesh = replace(mesh, thickness=source.thickness) if source.thickness else mesh
+    warn_of_contradictions(raw, mesh, unit)
+    return mesh
 
 
 def load_mesh(case: Case) -> Mesh:

@@ -1,13 +1,14 @@
 """From the elements that a file lists to a `Mesh` of complete, consistently numbered cells."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fem_oven.errors import InputError
 from fem_oven.mesh.degenerate import collapsed
-from fem_oven.mesh.mesh import Block, Mesh, fingerprints
+from fem_oven.mesh.mesh import Block, Mesh, describe, fingerprints
 from fem_oven.mesh.quadrature import determinants
 from fem_oven.mesh.shapes import SHAPES, Shape
 
@@ -41,7 +42,28 @@ class RawMesh:
     points: np.ndarray
     elements: list[Elements] = field(default_factory=list)
     node_sets: dict[str, np.ndarray] = field(default_factory=dict)
-    either_hand: bool = False  # the format may number every cell as the mirror image of ours
+    either_hand: bool = False  # the format may number a cell as the mirror image of ours
+    # What the file itself declares, if anything.
+    kind: str | None = None
+    unit: float | None = None  # m
+    thickness: float | None = None  # of a planar mesh, in the file's unit
+    materials: dict[str, str] = field(default_factory=dict)  # of the groups that have one
+
+    def declare_kind(self, kind: str) -> None:
+        if self.kind not in (None, kind):
+            raise InputError("it mixes axisymmetric and plane elements; use one of the two")
+        self.kind = kind
+
+    def declare_unit(self, label: str, metres: Mapping[str, float]) -> None:
+        self.unit = metres.get(label)
+        if not self.unit:
+            log.warning("The mesh's units, '%s', are not known; check mesh.unit.", label)
+
+
+def faces_of(nodes: np.ndarray, corners: str, groups: tuple[str, ...] = ()) -> Elements:
+    """One face of each of these cells, given by its corners, such as "0154"."""
+    family = {2: "line", 3: "triangle", 4: "quad"}[len(corners)]
+    return Elements(family, nodes[:, list(map(int, corners))], groups)
 
 
 def build_mesh(
@@ -65,7 +87,10 @@ def build_mesh(
         raise InputError("the mesh has no volume or area cells; mesh it, and name its bodies")
     if (dim == 2) != (kind in ("planar", "axisymmetric")):
         wanted = '"planar" or "axisymmetric"' if dim == 2 else '"3d"'
+        wanted = f'"{raw.kind}"' if raw.kind and dim == 2 else wanted
         raise InputError(f"the mesh has {dim}-D cells, so kind must be {wanted}", "mesh.kind")
+    if raw.kind == "axisymmetric" and dim == 3:
+        raise InputError("the mesh mixes axisymmetric and 3-D elements; use one of the two")
     solids = [part for part in listed if part.linear.dim == dim]
     order = order or 1 + any(part.nodes.shape[1] > part.linear.corner_count for part in solids)
     points, blocks = _complete(np.asarray(raw.points, float) * scale, _distinct(solids, order))
@@ -73,10 +98,17 @@ def build_mesh(
     for block in blocks:
         used[block.nodes] = True
     number = np.where(used, np.cumsum(used) - 1, MISSING)
-    points = _flatten(points[used], dim, kind)
+    points = points[used]
+    if raw.kind and dim == 2 and points.shape[1] == 3:
+        _, across, along = np.ptp(points, axis=0)
+        if across < 1e-9 * along:  # Nastran and I-DEAS draw in the x-z plane, with z as the axis
+            points = points[:, [0, 2, 1]]
+    points = _flatten(points, dim, kind)
     blocks = [replace(block, nodes=number[block.nodes]) for block in blocks]
     blocks = [_orient(points, block, raw.either_hand) for block in blocks]
     mesh = Mesh(points, tuple(blocks), kind=kind or "3d")
+    if raw.either_hand and dim == 3:
+        _refuse_folds(mesh)
     renumbered = [
         replace(part, nodes=number[part.nodes[:, : part.linear.corner_count]]) for part in listed
     ]
@@ -156,11 +188,23 @@ def _flatten(points: np.ndarray, dim: int, kind: str | None) -> np.ndarray:
 
 
 def _orient(points: np.ndarray, block: Block, either_hand: bool) -> Block:
-    """Mirror clockwise 2-D cells, and 3-D blocks that follow the opposite convention throughout."""
+    """Mirror cells where their hand is free, and wedges that all follow the opposite convention."""
     flipped = determinants(points, block, block.shape.centre[None])[:, 0] < 0
-    if block.shape.dim == 2 or (flipped.all() and (either_hand or block.shape.family == "wedge")):
+    if block.shape.dim == 2 or either_hand or (flipped.all() and block.shape.family == "wedge"):
         block.nodes[flipped] = block.nodes[flipped][:, block.shape.mirrored]
     return block
+
+
+def _refuse_folds(mesh: Mesh) -> None:
+    """Mirroring would hide a cell that is turned inside out: it lies over its neighbour."""
+    pairs = mesh.neighbours
+    for faces in mesh.faces(np.unique(pairs)) if len(pairs) else ():
+        rows = np.searchsorted(faces.ids, pairs[np.isin(pairs[:, 0], faces.ids)])
+        corners = mesh.points[faces.corners]
+        normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
+        if len(folded := rows[normals[rows].prod(axis=1).sum(axis=1) > 0]):
+            place = describe(corners[folded[0, 0]].mean(axis=0))
+            raise InputError(f"inverted cells overlap others at {place}; mesh that region again")
 
 
 def _name_groups(mesh: Mesh, listed: list[Elements]) -> None:

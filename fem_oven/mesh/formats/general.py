@@ -78,7 +78,14 @@ def _by_position(points: np.ndarray, family: str, nodes: np.ndarray) -> np.ndarr
     return nodes[:, [*range(first), *(first + columns)]]
 
 
-def _raw(points: np.ndarray, cells: Cells, groups: list[tuple[str, np.ndarray]]) -> RawMesh:
+def raw_mesh(points: np.ndarray, cells: Cells, groups: list[tuple[str, np.ndarray]]) -> RawMesh:
+    cells = [entry for entry in cells if len(entry[1])]
+    for family, nodes, _ in cells:
+        spans = [len(node) for node in SHAPES[family, 2].nodes]
+        if nodes.shape[1] not in (spans.count(1), spans.count(1) + spans.count(2), len(spans)):
+            raise unsupported(f"{family}{nodes.shape[1]}")
+        if nodes.min() < 0 or nodes.max() >= len(points):
+            raise InputError("an element uses a node that does not exist; export the mesh again")
     cells = [(family, _by_position(points, family, nodes), ids) for family, nodes, ids in cells]
     raw = RawMesh(points, [Elements(family, nodes) for family, nodes, _ in cells])
     for name, held in groups:
@@ -88,7 +95,7 @@ def _raw(points: np.ndarray, cells: Cells, groups: list[tuple[str, np.ndarray]])
     return raw
 
 
-def _unsupported(kind: object) -> InputError:
+def unsupported(kind: object) -> InputError:
     return InputError(
         f"cells of type {kind} are not supported; mesh with linear or quadratic tetrahedra, "
         "hexahedra, wedges, pyramids, triangles or quadrilaterals"
@@ -111,13 +118,15 @@ def read_vtk(path: Path) -> RawMesh:
     offsets = pyvista.convert_array(grid.GetCells().GetOffsetsArray())
     for code in np.unique(types[types > 4]).tolist() + [3] * (3 in types):
         if code not in _VTK_TYPES:
-            raise _unsupported(pyvista.CellType(code).name)
+            raise unsupported(pyvista.CellType(code).name)
         ids = np.flatnonzero(types == code)
+        if np.ptp(offsets[ids + 1] - offsets[ids]):
+            raise InputError("cells of one type differ in their counts of nodes; export it again")
         columns = _LATTICE_ORDER.get(code, range(offsets[ids[0] + 1] - offsets[ids[0]]))
         cells.append((_VTK_TYPES[code], connectivity[offsets[ids, None] + list(columns)], ids))
     data = _grouping({name: np.asarray(values) for name, values in grid.cell_data.items()})
     groups = [group for name, values in data.items() for group in _groups(name, values)]
-    return _raw(np.array(grid.points), cells, groups)
+    return raw_mesh(np.array(grid.points), cells, groups)
 
 
 def meshio_suffixes() -> set[str]:
@@ -146,11 +155,6 @@ def _meshio_read(path: Path) -> Any:
     return mesh
 
 
-def _named(tags: np.ndarray, families: Mapping[int, list[str]]) -> list[tuple[str, np.ndarray]]:
-    """MED gives each entity one number, and each number a list of names."""
-    return [(name, tags == tag) for tag, names in families.items() for name in names]
-
-
 def read_with_meshio(path: Path) -> RawMesh:
     mesh, cells = _meshio_read(path), Cells()
     starts = np.cumsum([0, *map(len, mesh.cells)])
@@ -158,8 +162,14 @@ def read_with_meshio(path: Path) -> RawMesh:
         family = block.type.rstrip("0123456789")
         if family == "vertex":
             continue
-        if family not in FAMILIES or block.data.shape[1] > len(SHAPES[family, 2].nodes):
-            raise _unsupported(block.type)
+        if family not in FAMILIES:
+            raise unsupported(block.type)
+        stated = int(block.type.removeprefix(family) or SHAPES[family, 1].corner_count)
+        if len(block) and block.data.shape[1] != stated:
+            raise InputError(
+                f"meshio finds {block.type} cells with {block.data.shape[1]} nodes in it; "
+                "export it as .msh or .inp"
+            )
         cells.append((family, block.data.astype(int), start + np.arange(len(block))))
     data = {
         name: np.concatenate(parts)
@@ -167,8 +177,6 @@ def read_with_meshio(path: Path) -> RawMesh:
         if sum(map(len, parts)) == starts[-1]
     }
     groups = []
-    if getattr(mesh, "cell_tags", None) and "cell_tags" in data:
-        groups = _named(data.pop("cell_tags"), mesh.cell_tags)
     for name, parts in mesh.cell_sets.items():
         held = np.zeros(starts[-1], bool)
         for start, rows in zip(starts, parts, strict=False):
@@ -177,10 +185,7 @@ def read_with_meshio(path: Path) -> RawMesh:
     groups = groups or [
         g for name, values in _grouping(data).items() for g in _groups(name, values)
     ]
-    raw = _raw(np.asarray(mesh.points, float), cells, groups)
-    raw.either_hand = True  # meshio keeps the orientation of some formats, such as MED's
+    raw = raw_mesh(np.asarray(mesh.points, float), cells, groups)
+    raw.either_hand = True  # meshio keeps the orientation that each format has
     raw.node_sets = {name: np.asarray(nodes, int) for name, nodes in mesh.point_sets.items()}
-    if "point_tags" in mesh.point_data:
-        for name, held in _named(mesh.point_data["point_tags"], getattr(mesh, "point_tags", {})):
-            raw.node_sets[name] = np.append(raw.node_sets.get(name, held.nonzero()), held.nonzero())
     return raw

@@ -3,15 +3,23 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fem_oven.errors import InputError, suggestion
-from fem_oven.mesh.formats.inp_part import Listing, Part, element_listing, element_type, node_table
-from fem_oven.mesh.formats.keywords import Card, fields, read_cards
+from fem_oven.mesh.formats.inp_part import (
+    Listing,
+    Part,
+    element_kind,
+    element_listing,
+    element_type,
+    node_tables,
+)
+from fem_oven.mesh.formats.keywords import GENERATORS, JOINTS, Card, fields, in_full, read_cards
 from fem_oven.mesh.formats.labels import Labels, label_range
-from fem_oven.mesh.raw import Elements, RawMesh
+from fem_oven.mesh.raw import Elements, RawMesh, faces_of
 from fem_oven.mesh.shapes import SHAPES
 
 log = logging.getLogger(__name__)
@@ -25,9 +33,6 @@ FACES = {
     "quad": ("01", "12", "23", "30"),
     "triangle": ("01", "12", "20"),
 }
-_BY_CORNERS = {2: "line", 3: "triangle", 4: "quad"}
-_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
-_JOINTS = ("TIE", "CONTACTPAIR", "EQUATION", "MPC")
 
 Key = tuple[str, str]  # the instance and the name, in capitals as the deck ignores their case
 
@@ -46,7 +51,7 @@ def _instances(cards: list[Card]) -> list[Part]:
             instances.append(current)
         elif card.keyword in ("ENDPART", "ENDINSTANCE"):
             current = top
-        elif card.keyword in _GENERATORS and card.lines:
+        elif card.keyword in GENERATORS:
             raise InputError(f"*{card.keyword} is not supported; write out every node and element")
         else:
             current.cards.append(card)
@@ -65,6 +70,9 @@ class _Deck:
         self.spelling: dict[Key, tuple[str, str]] = {}
         self.hidden: set[Key] = set()
         self.skipped: set[str] = set()
+        self.kinds: set[str] = set()
+        self.materials: dict[Key, str] = {}
+        self.thicknesses: set[float] = set()
 
     def key(self, part: Part, name: str) -> Key:
         key = part.name.upper(), name.upper()
@@ -76,19 +84,25 @@ class _Deck:
             self.sets[kind].setdefault(self.key(part, name), []).append(members)
 
     def add_mesh(self, part: Part) -> None:
-        nodes = [(card, node_table(card)) for card in part.cards if card.keyword == "NODE"]
+        nodes = list(node_tables(part.cards))
         table = np.concatenate([np.empty((0, 4)), *(rows for _, rows in nodes)])
         scope, offset, first = part.name.upper(), len(self.points), len(self.listings)
-        if not len(table):
+        elements = [card for card in part.cards if card.keyword == "ELEMENT"]
+        if not len(table):  # an assembly's own elements join the nodes of its instances
+            for card in elements:
+                self.skipped.add(card["TYPE"])
+                self.extend("ELSET", part, card.options.get("ELSET"), np.empty(0, int))
             return
         index = Labels(table[:, 0].astype(int), "node")
         self.labels[scope, "NSET"] = index, offset
         self.points = np.vstack([self.points, part.placed(table[:, 1:])])
         for card, rows in nodes:
             self.extend("NSET", part, card.options.get("NSET"), offset + index(rows[:, 0]))
-        for card in (card for card in part.cards if card.keyword == "ELEMENT"):
-            members = np.empty(0, int)
-            if known := element_type(card["TYPE"]):
+        for card in elements:
+            members, name = np.empty(0, int), in_full(card["TYPE"], ())
+            if known := element_type(name):
+                if card.lines and (kind := element_kind(name)):
+                    self.kinds.add(kind)
                 listing = element_listing(card, *known)
                 found = index(listing.nodes, SHAPES[listing.family, 1].corner_count)
                 listing.nodes = found + offset * (found >= 0)
@@ -100,6 +114,8 @@ class _Deck:
             self.extend("ELSET", part, card.options.get("ELSET"), members)
         if self.starts[-1] > (start := self.starts[first]):
             labels = np.concatenate([listing.labels for listing in self.listings[first:]])
+            if len(np.unique(labels)) < len(labels):
+                log.warning("Some elements share a label; sets take the last of them.")
             self.labels[scope, "ELSET"] = Labels(labels, "element"), start
             self.extend("ELSET", Part(), part.name, np.arange(start, self.starts[-1]))
 
@@ -123,7 +139,12 @@ class _Deck:
             elif not key[1].isdecimal():
                 known = (self.spelling[other][1] for other in self.sets[kind])
                 raise InputError(f"there is no *{kind} '{word}'; {suggestion(word, known)}")
-        found += [self.numbered(kind, owner, np.array(some)) for owner, some in labels.items()]
+        for owner, some in labels.items():
+            found.append(self.numbered(kind, owner, np.array(some)))
+            if len(found[-1]) < len(some) and not self.skipped:
+                lost = np.setdiff1d(some, self.labels[owner, kind][0].sorted)
+                what = "node" if kind == "NSET" else "element"
+                log.warning("A set or surface lists %s %d, which does not exist.", what, lost[0])
         return np.concatenate(found)
 
     def elements(self, members: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -135,9 +156,13 @@ class _Deck:
 
     def add_set(self, part: Part, card: Card) -> None:
         kind, scope = card.keyword, card.options.get("INSTANCE", part.name).upper()
+        if "INSTANCE" in card.options and (scope, "NSET") not in self.labels:
+            known = suggestion(card["INSTANCE"], {owner for owner, _ in self.labels if owner})
+            raise InputError(f"there is no instance '{card['INSTANCE']}'; {known}")
         if "GENERATE" in card.options:
-            ranges = [label_range(*card.numbers(line, int)[:3]) for line in card.lines]
-            members = self.numbered(kind, scope, np.concatenate(ranges))
+            rows = (card.row(line, 3).astype(int) for line in card.lines)
+            ranges = [label_range(first, last, step or 1) for first, last, step in rows]
+            members = self.numbered(kind, scope, np.concatenate([np.empty(0, int), *ranges]))
         elif kind == "NSET" and "ELSET" in card.options:
             cells = self.elements(self.members("ELSET", scope, [card["ELSET"]]))
             members = np.concatenate([np.empty(0, int), *(nodes.ravel() for _, nodes in cells)])
@@ -148,7 +173,8 @@ class _Deck:
             self.hidden.add(self.key(part, card[kind]))
 
     def add_surface(self, part: Part, card: Card) -> None:
-        scope, kind = part.name.upper(), card.options.get("TYPE", "ELEMENT").upper()
+        scope = part.name.upper()
+        kind = in_full(card.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
         if "COMBINE" in card.options or "CROP" in card.options or kind not in ("ELEMENT", "NODE"):
             log.warning("The surface '%s' lists no faces or nodes and is left out.", card["NAME"])
             return
@@ -162,6 +188,13 @@ class _Deck:
             for family, nodes in self.elements(self.members("ELSET", scope, words)):
                 self.faces[self.key(part, card["NAME"])] += self._sides(family, nodes, side)
 
+    def add_section(self, part: Part, card: Card) -> None:
+        """Its set is a body, even if made internally."""
+        self.hidden.discard(key := self.key(part, card["ELSET"]))
+        self.materials[key] = card.options.get("MATERIAL", "").upper()
+        if self.kinds == {"planar"} and card.lines and "COMPOSITE" not in card.options:
+            self.thicknesses.add(float(card.row(card.lines[0], 1)[0]) or 1.0)
+
     def _sides(self, family: str, nodes: np.ndarray, side: str) -> list[Elements]:
         """Without a side, a surface is the free faces of its cells, or a skin's own elements."""
         dim = max(SHAPES[listing.family, 1].dim for listing in self.listings)
@@ -171,7 +204,7 @@ class _Deck:
         if side and side not in known:
             raise InputError(f"a {family} has no face {side}; {suggestion(side, known)}")
         return [
-            Elements(_BY_CORNERS[len(face)], nodes[:, list(map(int, face))], if_outer=not side)
+            replace(faces_of(nodes, face), if_outer=not side)
             for face in ([known[side]] if side else known.values())
         ]
 
@@ -191,13 +224,20 @@ class _Deck:
         for key, members in self.sets["NSET"].items():
             if key not in self.hidden:
                 raw.node_sets[names[key]] = np.hstack(members)
+        raw.materials = {names[key]: material for key, material in self.materials.items()}
+        for kind in self.kinds:
+            raw.declare_kind(kind)
+        if len(self.thicknesses) > 1:
+            log.warning("The sections differ in thickness, but all get mesh.thickness.")
+        elif self.thicknesses - {1.0}:  # 1 is Abaqus's default, and says nothing
+            (raw.thickness,) = self.thicknesses
         return raw
 
 
 def read_inp(path: Path) -> RawMesh:
     cards, deck = read_cards(path), _Deck()
     if not any(card.keyword == "NODE" for card in cards):
-        raise InputError("it has no *NODE; a deck of ANSYS commands needs the suffix .cdb")
+        raise InputError("it has no *NODE; export the mesh, or from ANSYS use CDWRITE")
     for part in _instances(cards):
         deck.add_mesh(part)
         for card in part.cards:
@@ -206,11 +246,13 @@ def read_inp(path: Path) -> RawMesh:
         for card in part.cards:
             if card.keyword == "SURFACE":
                 deck.add_surface(part, card)
-            elif card.keyword == "SOLIDSECTION":  # its set is a body, even if made internally
-                deck.hidden.discard(deck.key(part, card["ELSET"]))
+            elif card.keyword == "SOLIDSECTION":
+                deck.add_section(part, card)
     if deck.skipped:
         kinds = ", ".join(sorted(deck.skipped))
         log.warning("Elements of type %s in '%s' are left out.", kinds, path.name)
-    if joints := sorted({card.keyword for card in cards}.intersection(_JOINTS)):
+    if joints := sorted({card.keyword for card in cards}.intersection(JOINTS)):
         log.warning("*%s in '%s' is not read; [contact] joins bodies.", joints[0], path.name)
+    if any(card.keyword == "MODELCHANGE" for card in cards):
+        log.warning("*MODEL CHANGE in '%s' is not read; every element is present.", path.name)
     return deck.raw()

@@ -1,6 +1,7 @@
 """The syntax of an Abaqus or CalculiX deck: keywords, their parameters and data, and *INCLUDE."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,11 +9,45 @@ import numpy as np
 
 from fem_oven.case.includes import included
 from fem_oven.case.text import read_text
-from fem_oven.errors import InputError
+from fem_oven.errors import InputError, suggestion
 
-_KEYWORD = re.compile(r"^[ \t]*\*((?:.*,[ \t]*\n(?=[^*\n]*=))*.*)$", re.MULTILINE)
+# Many writers end a keyword line in a comma without going on, so the next must look like it does.
+_GOES_ON = r"[^*\n]*=|[ \t]*(?:GEN(?:E|ER|ERA|ERAT|ERATE)?|INTERNAL|UNSORTED)[ \t]*(?:,|$)"
+_KEYWORD = re.compile(rf"(?im)^[ \t]*\*((?:.*,[ \t]*\n(?={_GOES_ON}))*.*)$")
 _COMMENT = re.compile(r"^[ \t]*\*\*.*\n?", re.MULTILINE)
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
+
+# Keywords that make or move nodes and elements, and those that change how they are joined.
+GENERATORS = (
+    *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY"),
+    *("IMPORT", "SYMMETRICMODELGENERATION"),
+)
+JOINTS = ("TIE", "CONTACT", "CONTACTPAIR", "EQUATION", "MPC")
+# The parameters that are understood. Any other could change what the data mean.
+_PARAMETERS = {
+    "NODE": "NSET SYSTEM INPUT",
+    "ELEMENT": "TYPE ELSET INPUT",
+    "NSET": "NSET ELSET GENERATE INSTANCE INTERNAL UNSORTED",
+    "ELSET": "ELSET GENERATE INSTANCE INTERNAL UNSORTED",
+    "SURFACE": "NAME TYPE COMBINE CROP INTERNAL TRIM PROPERTY DEFINITION FILLETRADIUS MAXRATIO "
+    "NOOFFSET NOTHICK SCALETHICK REGIONTYPE",
+    "INCLUDE": "INPUT",
+    "INSTANCE": "NAME PART",
+    "SYSTEM": "",
+}
+_IN_PART = {"PART": "NAME", "SOLIDSECTION": "ELSET MATERIAL"}  # their others do not matter
+_KEYWORDS = (*_PARAMETERS, *_IN_PART, *GENERATORS, *JOINTS, "ENDPART", "ENDINSTANCE", "MODELCHANGE")
+
+
+def in_full(word: str, known: Sequence[str]) -> str:
+    """Abaqus lets any word be cut short while it stays distinct. Others come back as they are."""
+    word = "".join(word.upper().split())
+    matches = [name for name in known if word and name.startswith(word)]
+    if word in matches or not matches:
+        return word
+    if len(matches) > 1:
+        raise InputError(f"'{word}' may stand for {' or '.join(matches)}; write it in full")
+    return matches[0]
 
 
 def fields(line: str) -> list[str]:
@@ -23,7 +58,7 @@ def fields(line: str) -> list[str]:
 
 @dataclass
 class Card:
-    """Keywords and the names of their parameters are in capitals, without spaces."""
+    """Keywords and the names of their parameters are in full, in capitals, without spaces."""
 
     keyword: str
     options: dict[str, str]
@@ -46,12 +81,22 @@ class Card:
             found = str(error).rpartition(": ")[2]
             raise InputError(f"*{self.keyword} has {found} where a number belongs") from None
 
+    def row(self, line: str, count: int) -> np.ndarray:
+        """The first `count` numbers of a line. An entry that is left out is zero."""
+        numbers = self.numbers(" ".join(entry.strip() or "0" for entry in line.split(",")))
+        return np.append(numbers, np.zeros(count))[:count]
+
 
 def _card(line: str, data: str) -> Card:
     keyword, *parameters = fields(line) or [""]
+    keyword = in_full(keyword, _KEYWORDS)
+    known = (_PARAMETERS | _IN_PART).get(keyword, "").split()
     pairs = (parameter.partition("=") for parameter in parameters)
-    options = {key.upper().replace(" ", ""): value.strip() for key, _, value in pairs}
-    return Card(keyword.upper().replace(" ", ""), options, data)
+    options = {in_full(key, known): value.strip() for key, _, value in pairs}
+    if keyword in _PARAMETERS and (unknown := [key for key in options if key not in known]):
+        remedy = suggestion(unknown[0], known) if known else "remove it"
+        raise InputError(f"the parameter {unknown[0]} of *{keyword} is not supported; {remedy}")
+    return Card(keyword, options, data)
 
 
 def _expanded(chain: list[Path]) -> str:
@@ -59,7 +104,8 @@ def _expanded(chain: list[Path]) -> str:
 
     def insert(match: re.Match[str]) -> str:
         card = _card(match[1], "")
-        if card.keyword not in ("INCLUDE", "NODE", "ELEMENT") or "INPUT" not in card.options:
+        has_file = card.keyword in ("NODE", "ELEMENT") and "INPUT" in card.options
+        if card.keyword != "INCLUDE" and not has_file:
             return match[0]
         path = included(card["INPUT"], chain[-1], chain[0])
         if path.resolve() in map(Path.resolve, chain):

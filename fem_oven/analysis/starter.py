@@ -20,6 +20,7 @@ from fem_oven.mesh.raw import RawMesh, build_mesh
 from fem_oven.mesh.touching import unjoined
 
 _UNITS = {1.0: "m", 1e-2: "cm", 1e-3: "mm", 1e-6: "um", 0.0254: "inch", 0.3048: "ft"}
+_UNITS |= {1e3: "km", 0.1: "dm", 1e-9: "nm", 2.54e-5: "mil", 2.54e-8: "uin", 0.9144: "yard"}
 _LOADS = """\
 [initial]
 temperature = "22 degC"

@@ -5,29 +5,30 @@ import re
 from pathlib import Path
 from typing import Any
 
-from fem_oven.case.text import read_bytes
+from fem_oven.errors import InputError
+from fem_oven.mesh.cad_units import declared_units, legible
 from fem_oven.mesh.memory import BASE, PER_UNKNOWN, refuse_beyond_memory
 
 Entity = tuple[int, int]  # dimension and tag
 
 MILLIMETRE = 1e-3  # what OpenCASCADE converts STEP and IGES to
-_METRES = {"": 1.0, "KILO": 1e3, "DECI": 0.1, "CENTI": 1e-2, "MILLI": 1e-3, "MICRO": 1e-6}
-_METRES |= {"NANO": 1e-9, "M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "MIL": 2.54e-5}
-_METRES |= {"INCH": 0.0254, "IN": 0.0254, "FOOT": 0.3048, "FT": 0.3048}
-_DECLARATIONS = (
-    rb"CONVERSION_BASED_UNIT\s*\(\s*'(INCH|FOOT|MIL)'",
-    rb"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.",
-    rb",\s*\d+,\dH(INCH|IN|FT|MIL|[CMU]?M),",  # IGES
-)
 
 
 def declared_unit(path: Path) -> float | None:
-    """The length unit that a STEP or IGES file states, in metres."""
-    data = read_bytes(path)
-    for pattern in _DECLARATIONS:
-        if match := re.search(pattern, data, re.IGNORECASE):
-            return _METRES.get((match[1] or b"").decode().upper())
-    return None
+    """The length unit of a STEP or IGES file's geometry, in metres; of several, the first."""
+    return next(iter(declared_units(path)), None)
+
+
+def _own_unit(path: Path, stated: float) -> float:
+    """The unit whose numbers the mesh keeps. Parts in other units are converted to it."""
+    units = declared_units(path) or [MILLIMETRE]
+    matching = [unit for unit in units if math.isclose(unit, stated, rel_tol=1e-6)]
+    if len(units) > 1 and not matching:
+        listed = " and ".join(f"{unit:g} m" for unit in units)
+        raise InputError(
+            f"the file's parts are in units of {listed}; give one of them", "mesh.unit"
+        )
+    return (matching or units)[0]
 
 
 def _label(model: Any, dim: int, tag: int) -> str:
@@ -63,7 +64,7 @@ def _refuse_small_cells(model: Any, dim: int, size: float, order: int) -> None:
 def import_cad(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
     """Fuse touching solids and name each volume and face, by its label where it has one."""
     model = gmsh.model
-    imported = model.occ.importShapes(str(path))
+    imported = model.occ.importShapes(str(legible(path)))
     if job["solid"] and not model.occ.getEntities(3):  # IGES seldom holds more than faces
         imported = model.occ.healShapes()
     model.occ.synchronize()
@@ -85,7 +86,7 @@ def import_cad(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
     for (dim, name), tags in groups.items():
         model.addPhysicalGroup(dim, tags, name=name)
     # The mesh is saved in the file's own numbers, to which the case's unit applies.
-    back = MILLIMETRE / (declared_unit(path) or MILLIMETRE)
+    back = MILLIMETRE / _own_unit(path, job["scale"])
     box = model.getBoundingBox(-1, -1)
     longest = max(high - low for low, high in zip(box[:3], box[3:], strict=True))
     if job["size"] and top > 1:

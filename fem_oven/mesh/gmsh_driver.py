@@ -13,7 +13,7 @@ from pathlib import Path
 from fem_oven.case.meshing import MeshSource
 from fem_oven.children import Child
 from fem_oven.errors import InputError
-from fem_oven.mesh.cad import declared_unit
+from fem_oven.mesh.cad_units import declared_units
 from fem_oven.mesh.companions import stage
 from fem_oven.storage import data_folder
 
@@ -34,11 +34,11 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
     """Yield the .msh file, which lasts until the block ends."""
     scale, path = source.unit or 1.0, source.script or source.file
     assert path
-    declared = declared_unit(path) if source.is_cad else None
-    if declared and not math.isclose(declared, scale):
+    declared = declared_units(path) if source.is_cad else []
+    if len(declared) == 1 and not math.isclose(declared[0], scale, rel_tol=1e-6):
         log.warning(
             "'%s' declares a length unit of %g m; its numbers are taken in mesh.unit, %g m.",
-            *(path.name, declared, scale),
+            *(path.name, declared[0], scale),
         )
     with tempfile.TemporaryDirectory(prefix="fem-oven-") as scratch:
         job, out, failure = (Path(scratch) / n for n in ("job.json", "mesh.msh", "failure.json"))

@@ -19,6 +19,7 @@ from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
 from fem_oven.mesh.selection import add_selections
 from fem_oven.mesh.touching import unjoined, welds
+from fem_oven.ownership import discard
 from fem_oven.physics.assembly import cells_by_body
 from fem_oven.physics.model import Model
 from fem_oven.render.groups import draw_groups
@@ -150,7 +151,7 @@ def tables(summary: dict[str, Any]) -> Iterator[dict[str, list[Any]]]:
 
 def _write(report: Report, case: Case, mesh: Mesh, findings: Findings) -> None:
     report.progress("picture", None)
-    (picture := report.folder / "groups.png").unlink(missing_ok=True)
+    discard(picture := report.folder / "groups.png")
     try:
         draw_groups(mesh, picture, [*case.bodies, *case.surfaces])
     except RenderError as error:
@@ -184,7 +185,9 @@ def check_case(
     """
     if out is None:
         return _examine(case, progress)[1]
-    with reporting(f"Check of {case.path.stem}", out, overwrite, progress) as report:
+    with reporting(
+        f"Check of {case.path.stem}", out, overwrite, progress, "check", ["groups.png"]
+    ) as report:
         mesh, findings = _examine(case, progress)
         _write(report, case, mesh, findings)
     return findings

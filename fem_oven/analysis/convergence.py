@@ -21,7 +21,6 @@ from fem_oven.analysis.richardson import extrapolate
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, SolveError
 from fem_oven.mesh.loading import load_mesh
-from fem_oven.results.folder import SUMMARY, refuse_occupied
 from fem_oven.results.progress import Progress, silent
 
 log = logging.getLogger(__name__)
@@ -182,9 +181,11 @@ def converge(
     """
     goal, levels = Goal.of(tolerance), mesh_levels(case, refinements, meshes)
     title = f"Convergence of {case.path.stem}"
-    with nullcontext() if out is None else reporting(title, out, overwrite, progress) as report:
-        if report:
-            refuse_occupied(report.folder, overwrite, (SUMMARY, *FILES))
+    with (
+        nullcontext()
+        if out is None
+        else reporting(title, out, overwrite, progress, "converge", FILES) as report
+    ):
         with Pool(workers) as pool:
             findings = _study(_Runs(case, pool, progress), levels, goal)
         for warning in findings.summary["warnings"]:

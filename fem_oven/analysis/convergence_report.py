@@ -71,7 +71,7 @@ def _plot_meshes(report: Report, findings: Findings) -> None:
 
 def describe(report: Report, findings: Findings) -> None:
     summary = findings.summary
-    # First, so that the folder is known as ours even if the rest is cut short.
+    # First, so that an earlier summary cannot vouch for these tables if the rest is cut short.
     write_json(report.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
     for name, table in zip(
         FILES, (findings.extrapolated, findings.table, findings.levels), strict=False

@@ -8,35 +8,34 @@ from pathlib import Path
 
 from fem_oven.analysis.jobs import Outcome, self_contained
 from fem_oven.case.schema import Case
-from fem_oven.storage import replacing
-
-RUNS = "runs"
+from fem_oven.ownership import RUNS, Record, digest, writing
 
 
 def fingerprints(cases: Sequence[Case]) -> list[str]:
     """Equal for cases with the same physics and input files, wherever those lie."""
 
-    @cache
-    def digest(path: Path) -> str:
-        return hashlib.sha256(path.read_bytes()).hexdigest()
+    hashed = cache(digest)
 
     def one(case: Case) -> str:
         source, files = self_contained(case)
         tables = {key: source[key] for key in source.keys() & case.physics.keys()}
-        content = [tables, {place: digest(path) for place, path in files.items()}]
+        content = [tables, {place: hashed(path) for place, path in files.items()}]
         text = json.dumps(content, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     return [one(case) for case in cases]
 
 
-def recorded(folder: Path) -> dict[str, Path]:
-    return {path.stem: path for path in (folder / RUNS).glob("[0-9a-f]" * 20 + ".json")}
+def recorded(files: Record) -> dict[str, Path]:
+    names = [name for name in files.names() if name.startswith(f"{RUNS}/") and files.owns(name)]
+    return {Path(name).stem: files.folder / name for name in names}
 
 
-def record(folder: Path, fingerprint: str, outcome: Outcome) -> None:
-    with replacing(folder / RUNS / f"{fingerprint}.json") as scratch:
-        scratch.write_bytes(outcome.to_json())
+def record(files: Record, fingerprint: str, outcome: Outcome) -> None:
+    """A run whose file was changed is solved each time, and the file stays as it is."""
+    if files.may_write(name := f"{RUNS}/{fingerprint}.json"):
+        with writing(files.folder / name) as scratch:
+            scratch.write_bytes(outcome.to_json())
 
 
 def recall(path: Path) -> Outcome | None:

@@ -18,17 +18,17 @@ from fem_oven.analysis.reporting import Report, reporting
 from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS, Dimension
 from fem_oven.errors import InputError, SolveError, blame
+from fem_oven.ownership import discard, writing
 from fem_oven.physics.model import Model
 from fem_oven.realtime import ReducedModel, archive
 from fem_oven.render.plots import literal
 from fem_oven.results.building import build_model
-from fem_oven.results.folder import refuse_occupied
 from fem_oven.results.progress import Progress, silent
-from fem_oven.storage import replacing
 
 log = logging.getLogger(__name__)
 
 MODEL, FMU = "model.npz", "model.fmu"
+FILES = (MODEL, FMU, "check.png")
 SHARE = 1e-3  # the default tolerance, of the span of temperatures
 
 
@@ -62,16 +62,18 @@ def reduce(
     with blame(file=case.path):
         refuse_unreducible(case)
     title = f"Reduced model of {case.path.stem}"
-    with nullcontext() if out is None else reporting(title, out, overwrite, progress) as report:
-        if report:
-            refuse_occupied(report.folder, overwrite, (MODEL, FMU))
+    with (
+        nullcontext()
+        if out is None
+        else reporting(title, out, overwrite, progress, "reduce", FILES) as report
+    ):
         model = model or build_model(case, progress=progress)
         with blame(file=case.path), threadpool_limits(1, "blas"):
             reduced, runs = _build(model, wanted, ranges or {}, cycles, progress)
         if report:
-            with replacing(report.folder / MODEL) as scratch:
+            with writing(report.folder / MODEL) as scratch:
                 archive.write(scratch, reduced)
-            (report.folder / FMU).unlink(missing_ok=True)  # it would be of the earlier model
+            discard(report.folder / FMU)  # it would be of the earlier model
             if fmu:
                 export_fmu(report.folder / MODEL, report.folder / FMU)
             _describe(report, reduced, runs)

@@ -20,7 +20,7 @@ from fem_oven.errors import InputError, blame
 from fem_oven.mesh.locate import locate
 from fem_oven.mesh.selection import add_selections
 from fem_oven.physics.assembly import NEAR, probe_matrix
-from fem_oven.results.folder import FIELDS, load_result, refuse_occupied
+from fem_oven.results.folder import FIELDS, load_result
 from fem_oven.results.progress import Progress, silent
 from fem_oven.results.result import Result
 
@@ -102,8 +102,7 @@ def thermal_stress(
     if (Path(out) / FIELDS).exists():
         raise InputError("holds the temperatures of a run; choose another --out", file=out)
     title = f"Thermal stress: {result.summary.get('case', result.case.path.stem)}"
-    with reporting(title, out, overwrite, progress) as report:
-        refuse_occupied(report.folder, overwrite, output.FILES)
+    with reporting(title, out, overwrite, progress, "stress", output.FILES) as report:
         state, buckled = analyse()
         progress("pictures", None)
         output.write(report, state, buckled)

@@ -1,7 +1,8 @@
 """Finding and running the built-in studies.
 
 studies/NAME/study.py is the study NAME, and studies/NAME/study_PART.py is NAME-PART. Each has a
-docstring whose first line is its title, and `run(report, **options)`.
+docstring whose first line is its title, and `run(report, **options)`. `FILES` lists what it
+writes, and `FOLDERS` the command and the files of each subfolder, so that clashes are found first.
 """
 
 import inspect
@@ -13,6 +14,7 @@ from typing import Any
 
 from fem_oven.analysis.reporting import reporting
 from fem_oven.errors import InputError, suggestion
+from fem_oven.results.folder import REPORT, SUMMARY, record_in, refuse_occupied
 from fem_oven.results.progress import Progress, silent
 from fem_oven.storage import built_in_studies, data_folder
 
@@ -44,8 +46,10 @@ def run_study(
     for option in options.keys() - inspect.signature(module.run).parameters.keys():
         flag = "--set" if option == "changes" else f"--{option}"
         raise InputError(f"the study '{name}' does not take it; leave it out", flag)
-    with reporting(
-        (module.__doc__ or name).split("\n")[0].rstrip("."), out, overwrite, progress
-    ) as report:
+    for folder, (command, files) in getattr(module, "FOLDERS", {}).items():
+        names = (SUMMARY, REPORT, *files)
+        refuse_occupied(record_in(Path(out, folder), command, names), True, names)
+    title = (module.__doc__ or name).split("\n")[0].rstrip(".")
+    with reporting(title, out, overwrite, progress, f"study {name}", module.FILES) as report:
         module.run(report, **options)
     return report.summary

@@ -1,6 +1,5 @@
 """Running a case over a design of values for any of its keys."""
 
-import json
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -15,14 +14,15 @@ from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.cluster import Cluster
 from fem_oven.analysis.jobs import Outcome
 from fem_oven.analysis.plans import Plan, plan_of
-from fem_oven.analysis.reporting import Report, reporting
+from fem_oven.analysis.reporting import Report, record_behind, reporting
 from fem_oven.analysis.sweep_report import PLOTS, describe
-from fem_oven.case.saving import INPUTS, save_case
+from fem_oven.case.saving import save_case
 from fem_oven.case.schema import Case
 from fem_oven.case.units import TIME
 from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.mesh.companions import companions
-from fem_oven.results.folder import CASE, FORMAT, SUMMARY, refuse_occupied, refuse_own_inputs
+from fem_oven.ownership import RUNS, Record
+from fem_oven.results.folder import CASE, FORMAT, SUMMARY, refuse_own_inputs, vet_copies
 from fem_oven.results.progress import Progress, silent
 from fem_oven.results.tables import write_json
 from fem_oven.solver.transient import output_times
@@ -30,6 +30,7 @@ from fem_oven.solver.transient import output_times
 log = logging.getLogger(__name__)
 
 _FILES = ("sweep.csv", "histories.csv", "sensitivity.csv", "report.html", *PLOTS)
+FILES = (CASE, *_FILES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,22 +78,18 @@ def _times(at: Sequence[float | str], cases: list[Case]) -> list[float]:
 class _Folder:
     """What a sweep keeps as it goes. Nothing in it changes until the first run has succeeded."""
 
-    def __init__(self, path: Path, case: Case, overwrite: bool, resume: bool) -> None:
-        self.path, self.case, self.begun = path, case, False
-        refuse_occupied(path, overwrite or resume, (SUMMARY, CASE, INPUTS, journal.RUNS, *_FILES))
-        self.resuming = resume and (path / SUMMARY).exists()
-        if not self.resuming:
-            refuse_own_inputs(path, case)
+    def __init__(self, record: Record, case: Case, resume: bool) -> None:
+        self.record, self.path, self.case, self.begun = record, record.folder, case, False
+        self.resuming = resume and (self.path / SUMMARY).exists()
+        record.vet([f"{RUNS}/*"])  # is the way to that folder clear?
+        (vet_copies if self.resuming else refuse_own_inputs)(record, case)
 
     def earlier(self, wanted: list[str]) -> dict[str, Outcome]:
         if not self.resuming:
             return {}
-        try:
-            ours = json.loads((self.path / SUMMARY).read_text("utf-8"))["analysis"] == "sweep"
-        except (ValueError, KeyError, TypeError):
-            ours = False
-        records = journal.recorded(self.path)
-        if not ours or records.keys() - set(wanted):
+        records = journal.recorded(self.record)
+        self.record.fresh.update(f"{RUNS}/{path.name}" for path in records.values())
+        if records.keys() - set(wanted):
             raise InputError(
                 "holds results that are not of this sweep; resume with the same case, input files "
                 "and design, or choose another --out",
@@ -104,12 +101,10 @@ class _Folder:
         if self.begun:
             return
         if not self.resuming:
-            for path in journal.recorded(self.path).values():
-                path.unlink()
+            self.record.clear(name for name in self.record.names() if name.startswith(f"{RUNS}/"))
         summary = {"format": FORMAT, "status": "unfinished", "analysis": "sweep"}
         write_json(self.path / SUMMARY, summary)
-        for name in _FILES:
-            (self.path / name).unlink(missing_ok=True)
+        self.record.clear(_FILES)
         save_case(self.case, self.path / CASE, companions(self.case.mesh))
         self.begun = True
 
@@ -195,8 +190,10 @@ def sweep(
         report, folder, done = None, None, {}
         if out is not None:
             title = f"Sweep of {case.path.stem}"
-            report = stack.enter_context(reporting(title, out, overwrite or resume, progress))
-            folder = _Folder(report.folder, case, overwrite, resume)
+            report = stack.enter_context(
+                reporting(title, out, overwrite or resume, progress, "sweep", FILES)
+            )
+            folder = _Folder(record_behind(report), case, resume)
             done = folder.earlier(keys)
             report.summary["resumed"] = sum(key in done for key in keys)
         # By key, so that a point that the design visits twice is solved once.
@@ -211,7 +208,7 @@ def sweep(
                 for index, outcome in finishing:
                     if folder and not outcome.error:
                         folder.begin()
-                        journal.record(folder.path, order[index], outcome)
+                        journal.record(folder.record, order[index], outcome)
                     done[order[index]] = outcome
                     progress("runs", len(done) / total)
         except KeyboardInterrupt:

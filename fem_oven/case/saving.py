@@ -1,5 +1,6 @@
 """Writing a case with copies of its input files, so that it runs from there alone."""
 
+import filecmp
 import logging
 import platform
 import shutil
@@ -13,11 +14,10 @@ import tomli_w
 
 from fem_oven.case.includes import includes
 from fem_oven.case.schema import FORMAT, Case
-from fem_oven.storage import replacing
+from fem_oven.ownership import INPUTS, record_of, writing
 
 log = logging.getLogger(__name__)
 
-INPUTS = "inputs"
 _PATH_KEYS = ("file", "script", "result")
 _PACKAGES = ("fem-oven", "numpy", "scipy", "scikit-fem", "numba", "gmsh", "meshio", "pyvista")
 
@@ -64,18 +64,33 @@ def portable(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
     return {"format": FORMAT, **source, "versions": versions()}, files
 
 
+def copies(case: Case, companions: dict[str, Path] | None = None) -> dict[str, Path]:
+    """The file that belongs at each place. `companions` are those that the mesh includes."""
+    further = {f"{INPUTS}/{name}": file for name, file in (companions or {}).items()}
+    return portable(case)[1] | further
+
+
+def outdated(files: dict[str, Path], folder: Path) -> list[str]:
+    """The places that do not hold their file's content already. A link holds nothing."""
+    filecmp.clear_cache()
+
+    def holds(path: Path, original: Path) -> bool:
+        return path.is_file() and path.resolve() == path and filecmp.cmp(original, path, False)
+
+    return [place for place, file in files.items() if not holds(folder.resolve() / place, file)]
+
+
 def save_case(case: Case, path: Path, companions: dict[str, Path] | None = None) -> None:
-    """`companions` are further files for inputs/, such as those that a mesh file includes."""
-    source, files = portable(case)
-    files |= {f"{INPUTS}/{name}": file for name, file in (companions or {}).items()}
+    source, files = portable(case)[0], copies(case, companions)
     for original in includes(case.mesh).absolute:
         log.warning(
             "The mesh names '%s' by its full path, so the saved case still needs that file; "
             "name it by a relative path.",
             original,
         )
-    for place, original in files.items():
-        with replacing(path.parent / place) as scratch:
-            shutil.copyfile(original, scratch)
-    with replacing(path) as scratch:
+    record_of(path)[0].fresh.update(files)
+    for place in outdated(files, path.parent):
+        with writing(path.parent / place) as scratch:
+            shutil.copyfile(files[place], scratch)
+    with writing(path) as scratch:
         scratch.write_text(tomli_w.dumps(source), encoding="utf-8")

@@ -11,7 +11,8 @@ import numpy as np
 from fem_oven.case.units import TIME
 from fem_oven.children import Child
 from fem_oven.errors import InputError, blame
-from fem_oven.render.gallery import enlist
+from fem_oven.ownership import writing
+from fem_oven.render.gallery import record_for
 from fem_oven.render.histories import POWER, TEMPERATURE, draw_panels, panels
 from fem_oven.render.moments import cool_down, spread
 from fem_oven.render.painter import Painter, RenderError
@@ -20,7 +21,6 @@ from fem_oven.render.request import Values, check_time, request
 from fem_oven.render.scale import colours, extremes, widened
 from fem_oven.render.scene import Layout, Scene
 from fem_oven.results.result import Result
-from fem_oven.storage import replacing
 
 FRAMES = 24, 150  # the fewest and the most
 RATE = 10  # frames a second
@@ -152,10 +152,9 @@ def animate(
     if picture.time is not None:
         raise InputError("a film has a start and an end; give those instead", "time")
     times, layout = frame_times(result, start, end), Layout(result.case, result.mesh, picture)
-    with or_warning("film", path), Painter() as painter:
-        with replacing(path) as scratch:
+    with record_for(path, result.folder), or_warning("film", path), Painter() as painter:
+        with writing(path) as scratch:
             frames = _frames(painter, result, Scene(layout, own), times)
             writers[path.suffix.lower()](frames, scratch)
-        enlist(result.folder, path)
         return path
     return None

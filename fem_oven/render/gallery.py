@@ -7,10 +7,11 @@ from fem_oven.case.pictures import Picture
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.mesh.loading import load_mesh
+from fem_oven.ownership import Record, digest, open_record
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout
 from fem_oven.results.budget import refuse_large_mesh
-from fem_oven.results.folder import DRAWN, PICTURES
+from fem_oven.results.folder import PICTURES, REPORT, record_in
 from fem_oven.storage import data_folder
 
 CUTAWAY, HISTORIES = "cutaway", "histories"
@@ -21,17 +22,22 @@ def wanted(case: Case) -> dict[str, Picture]:
     return {CUTAWAY: Picture()} | case.pictures
 
 
-def listed(folder: Path) -> list[str]:
-    listing = folder / DRAWN
-    names = listing.read_text("utf-8").splitlines() if listing.is_file() else []
-    return [*PICTURES, *names]
+def record_for(path: Path, home: Path | None, placeholder: bool = True) -> Record:
+    """The record for a picture of the result in `home`. Refuses if the path is not ours to write.
 
-
-def enlist(folder: Path | None, path: Path) -> None:
-    """Note a file that was drawn into a result's own folder, so that it goes with the result."""
-    if folder and path.parent.resolve() == folder.resolve() and path.name not in listed(folder):
-        with (folder / DRAWN).open("a", encoding="utf-8") as stream:
-            stream.write(f"{path.name}\n")
+    One drawn into its result's own folder goes with that result. A `placeholder` is an empty file,
+    such as a program makes to reserve a temporary name.
+    """
+    if found := open_record(path):
+        record = found[0]
+    else:
+        record = record_in(path.parent)
+        if not home or home.resolve() != record.root:
+            record.command = "render"
+    if placeholder and path.is_file() and not path.stat().st_size:
+        record.adopt(path.name, digest(path))
+    record.vet([path.name])
+    return record
 
 
 def under(name: str, error: InputError) -> str:
@@ -72,7 +78,8 @@ def check_pictures(case: Case, folder: Path, changed: Collection[str] = ()) -> N
     One that a shorter run does not reach, or that lost its probe or body through the `changed`
     keys, passes: the report warns and leaves it out.
     """
-    mesh = None
+    mesh, record = None, record_in(folder)
+    record.vet([REPORT, *PICTURES])
     for name, picture in case.pictures.items():
         excused = _excused(case, name, changed)
         placed = "mesh" not in excused and _needs_mesh(case, picture)
@@ -81,8 +88,10 @@ def check_pictures(case: Case, folder: Path, changed: Collection[str] = ()) -> N
             mesh = load_mesh(case)
         try:
             check_name(case, name)
-            if (file := folder / f"{name}.png").exists() and file.name not in listed(folder):
-                raise InputError(f"would replace '{file}'; rename it or choose another --out")
+            if not record.may_write(file := f"{name}.png"):
+                raise InputError(
+                    f"would replace '{folder / file}'; rename it or choose another --out"
+                )
             if "time" not in excused:
                 check_time(case, picture.time, case.time.end if case.time else 0)
             if "probes" not in excused:

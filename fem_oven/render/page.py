@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.ownership import writing
 from fem_oven.render import viewer
 from fem_oven.render.request import Values, request
 from fem_oven.render.scene import Layout, Scene
 from fem_oven.results.result import Result
-from fem_oven.storage import replacing
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
@@ -102,5 +102,5 @@ class Page:
         )
         has_view = any(part.startswith('<figure class="view"') for part in self.parts)
         tail = f"{viewer.assets() if has_view else ''}</html>\n"
-        with replacing(path) as scratch:
+        with writing(path) as scratch:
             scratch.write_text("\n".join([head, *self.parts, tail]), encoding="utf-8")

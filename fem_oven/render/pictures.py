@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from fem_oven.errors import InputError
-from fem_oven.render.gallery import enlist
+from fem_oven.ownership import discard, writing
+from fem_oven.render.gallery import record_for
 from fem_oven.render.painter import Painter, RenderError, missing_package
 from fem_oven.render.request import Values, request
 from fem_oven.render.scene import Layout, Scene
 from fem_oven.results.folder import load_result
 from fem_oven.results.result import Result
-from fem_oven.storage import replacing
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def or_warning(what: str, path: Path) -> Iterator[None]:
         log.warning(f"No {what}: {missing_package(error)}.")
     except RenderError as error:
         log.warning(f"No {what}: {error}.")
-    path.unlink(missing_ok=True)  # an older file must not pass for this one
+    discard(path)  # an older file must not pass for this one
 
 
 def draw(painter: Painter, result: Result, scene: Scene, path: Path) -> None:
@@ -43,9 +43,8 @@ def draw(painter: Painter, result: Result, scene: Scene, path: Path) -> None:
     if not len(frame.values):
         log.warning(f"{path.name}: no isotherm lies within what is drawn at {time:g} s.")
     image = Sheet(scene, scene.limits(result, time)).draw(painter, result, time, frame)
-    with replacing(path) as scratch:
+    with writing(path) as scratch:
         image.save(scratch, "PNG", compress_level=3)
-    enlist(result.folder, path)
 
 
 def render_picture(
@@ -70,7 +69,7 @@ def render_picture(
         raise InputError("a picture is a PNG file; end its name in .png", file=path)
     picture, own = request(result, values, label, keys)
     layout = Layout(result.case, result.mesh, picture)
-    with or_warning("3-D picture", path), Painter() as painter:
+    with record_for(path, result.folder), or_warning("3-D picture", path), Painter() as painter:
         draw(painter, result, Scene(layout, own), path)
         return path
     return None

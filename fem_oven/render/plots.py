@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from fem_oven.storage import replacing
+from fem_oven.ownership import writing
 
 
 def figure(
@@ -26,5 +26,5 @@ def literal(text: str) -> str:
 
 
 def save(page: Any, path: Path) -> None:
-    with replacing(path) as scratch:
+    with writing(path) as scratch:
         page.savefig(scratch)

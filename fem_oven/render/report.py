@@ -8,19 +8,17 @@ from pathlib import Path
 from fem_oven.case.pictures import Picture
 from fem_oven.errors import InputError
 from fem_oven.render import sections, viewer
-from fem_oven.render.gallery import CUTAWAY, HISTORIES, check_name, listed, under, wanted
+from fem_oven.render.gallery import CUTAWAY, HISTORIES, check_name, under, wanted
 from fem_oven.render.histories import plot_histories
 from fem_oven.render.page import Page
 from fem_oven.render.painter import Painter, RenderError, missing_package
 from fem_oven.render.pictures import draw
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout, Scene
-from fem_oven.results.folder import CASE, load_result
+from fem_oven.results.folder import CASE, PICTURES, REPORT, load_result, record_in
 from fem_oven.results.result import Result
 
 log = logging.getLogger(__name__)
-
-REPORT = "report.html"
 
 
 class Reporter:
@@ -70,7 +68,9 @@ class Reporter:
         check_name(result.case, name)
         check_time(result.case, picture.time, result.times[-1])
         check_probes(result.case, picture)
-        draw(self.painter, result, self._scene(result, name, picture), self.folder / f"{name}.png")
+        scene = self._scene(result, name, picture)
+        with record_in(self.folder):
+            draw(self.painter, result, scene, self.folder / f"{name}.png")
         self.drawn.add(name)
 
     def work_ahead(self, result: Result) -> float:
@@ -101,7 +101,7 @@ class Reporter:
             with self._attempt(CUTAWAY):
                 self._draw(result, CUTAWAY, pictures[CUTAWAY])
         if result.case.time:
-            with self._attempt(HISTORIES):
+            with self._attempt(HISTORIES), record_in(self.folder):
                 plot_histories(result, self.folder / f"{HISTORIES}.png")
         page = Page(result.summary.get("case", self.folder.name))
         with self._attempt("3-D"):
@@ -111,19 +111,24 @@ class Reporter:
         sections.outcome(page, result)
         page.heading("Temperatures")
         page.parts += view.parts
+        record = record_in(self.folder)
         for name, picture in pictures.items():
-            if name != HISTORIES and (file := f"{name}.png") in listed(self.folder):
+            if name != HISTORIES and record.owns(file := f"{name}.png"):
                 page.picture(self.folder / file, picture.title or file)
         sections.histories(page, result, self.folder / f"{HISTORIES}.png")
         sections.ledger(page, result)
         sections.inputs(page, result, (self.folder / CASE).read_text("utf-8"))
-        page.write(self.folder / REPORT)
+        with record:
+            page.write(self.folder / REPORT)
 
 
 def report_on(folder: Path) -> Reporter:
+    result = load_result(folder)
+    named = [f"{name}.png" for name in result.case.pictures if Path(name).name == name]
+    record_in(folder).vet([REPORT, *PICTURES, *named])
     with Painter() as painter:
         reporter = Reporter(folder.absolute(), painter)
-        reporter.finish(load_result(folder))
+        reporter.finish(result)
     for problem in reporter.problems:
         log.warning(problem)
     return reporter

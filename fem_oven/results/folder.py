@@ -1,9 +1,8 @@
 """The result folder: claimed, filled as the run goes, and read back."""
 
 import json
-import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,47 +10,51 @@ from typing import Any
 import numpy as np
 
 from fem_oven.case.loading import load_case
-from fem_oven.case.saving import INPUTS, save_case
+from fem_oven.case.saving import copies, outdated, save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.mesh.companions import companions
 from fem_oven.mesh.mesh import Mesh
+from fem_oven.ownership import INPUTS, Record, digest
 from fem_oven.results import vtkhdf
 from fem_oven.results.history import Row
+from fem_oven.results.recognising import (
+    FIELDS,
+    GROWING,
+    PICTURE_KINDS,
+    REPORT,
+    SUMMARY,
+    adopt_unrecorded,
+    is_growing,
+)
 from fem_oven.results.result import Result
-from fem_oven.results.tables import KINDS, append_rows, history_tables, write_csv, write_json
+from fem_oven.results.tables import append_rows, history_tables, write_csv, write_json
+from fem_oven.storage import remove_if_empty
 
 FORMAT = 1
-FIELDS, SUMMARY, CASE = "fields.vtkhdf", "summary.json", "case.toml"
-_TABLES = {file for file, _, _ in KINDS.values()}
-RUN_FILES = (SUMMARY, FIELDS, CASE, INPUTS, "energy.csv", "report.html", *_TABLES)
-DRAWN = ".pictures"  # one file name a line
+CASE, ENERGY = "case.toml", "energy.csv"
 PICTURES = ("histories.png", "cutaway.png")
+RUN_FILES = (SUMMARY, CASE, ENERGY, REPORT, *GROWING, *PICTURES)
+_LOCK = ".fem-oven-lock"
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
-
-
-def _remove_pictures(folder: Path) -> None:
-    """Those that every run draws, and any others that were noted as they were drawn."""
-    drawn = folder / DRAWN
-    names = drawn.read_text("utf-8", "replace").splitlines() if drawn.is_file() else []
-    for path in folder.iterdir():
-        if path.name in (*names, *PICTURES) and path.suffix in (".png", ".mp4", ".gif"):
-            _remove(path)
-    _remove(drawn)
+def record_in(
+    folder: Path, command: str = "run", names: Iterable[str] = RUN_FILES, title: str = ""
+) -> Record:
+    """The record of a command that writes `names`. A run and `render` share their pictures."""
+    record = Record(folder, command, is_growing, ["render"] * (command == "run"))
+    adopt_unrecorded(record, names, title)
+    return record
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def claimed(
+    folder: Path, command: str = "run", names: Iterable[str] = RUN_FILES, title: str = ""
+) -> Iterator[Record]:
     """Keep other runs out of a folder. The claim ends with the process, however that dies."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock, existed = FileLock(folder / _LOCK, timeout=0), folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -62,60 +65,101 @@ def claimed(folder: Path) -> Iterator[None]:
             f"cannot write here ({error.strerror}); choose another --out", file=folder
         ) from error
     try:
-        yield
+        with record_in(folder, command, names, title) as record:
+            yield record
     finally:
         with suppress(OSError):
-            (folder / ".lock").unlink()
+            (folder / _LOCK).unlink()
         lock.release()
+        if not existed:
+            remove_if_empty(folder)
 
 
-def refuse_occupied(folder: Path, overwrite: bool, names: tuple[str, ...] = RUN_FILES) -> None:
+def refuse_occupied(record: Record, overwrite: bool, names: Iterable[str]) -> None:
     """Results are replaced only when asked, and files that are not ours never."""
-    present = [name for name in (*names, *PICTURES) if (folder / name).exists()]
-    if present and not (folder / SUMMARY).exists():
-        raise InputError(f"its {present[0]} would be replaced; choose another --out", file=folder)
-    if present and not overwrite:
+    record.vet(record.found(names))
+    if record.names() and not overwrite:
+        resume = " or --resume" * (record.command in ("run", "sweep"))
         raise InputError(
-            "holds results already; choose another --out, or add --overwrite or --resume",
-            file=folder,
+            f"holds results already; choose another --out, or add --overwrite{resume}",
+            file=record.folder,
         )
 
 
-def refuse_own_inputs(folder: Path, case: Case) -> None:
-    doomed = [(folder / name).resolve() for name in RUN_FILES]
+def vet_copies(record: Record, case: Case) -> None:
+    """Refuse unless the case's input files can be saved beside it."""
+    record.vet(outdated(copies(case, companions(case.mesh)), record.folder))
+
+
+def _written(case: Case) -> list[str]:
+    unused = {"derived.csv": not case.derived, "control.csv": not case.controller}
+    return [name for name in RUN_FILES if not unused.get(name)]
+
+
+def vet_run(record: Record, case: Case, overwrite: bool, earlier: Result | None = None) -> None:
+    """Refuse now whatever would stop a new run, or the rest of an `earlier` one, from writing."""
+    if earlier:
+        kept = [CASE] * (case.time == earlier.case.time)
+        record.vet(name for name in _written(case) if name not in kept)
+        if not kept:
+            vet_copies(record, case)
+    else:
+        refuse_occupied(record, overwrite, _written(case))
+        refuse_own_inputs(record, case)
+
+
+def refuse_own_inputs(record: Record, case: Case) -> None:
+    """For a command that starts afresh, and saves the case with copies of its inputs."""
+    folder = record.folder
+    doomed = [record.root / name for name in (INPUTS, *record.names())]
     for path in (case.path, *case._origin.files.values(), *companions(case.mesh).values()):
         if path.resolve() == folder.resolve() or any(map(path.resolve().is_relative_to, doomed)):
             raise InputError(
                 f"holds '{path.name}', an input of this run; choose another --out", file=folder
             )
+    if not record.names() and any((folder / INPUTS).glob("*")):
+        raise record.refusal(INPUTS)
+    vet_copies(record, case)
 
 
 class Writer:
     """Adds outputs to a folder that can be opened at any moment."""
 
-    def __init__(self, folder: Path, case: Case, mesh: Mesh, times: np.ndarray) -> None:
-        self.folder, self.case, self.mesh, self.times = folder, case, mesh, times
+    def __init__(self, record: Record, case: Case, mesh: Mesh, times: np.ndarray) -> None:
+        self.record, self.folder = record, record.folder
+        self.case, self.mesh, self.times = case, mesh, times
         self.fields: vtkhdf.Appender | None = None
         self.pending: list[dict[str, dict[str, Any]]] = []
         self.committed = -np.inf
 
     def _start(self, row: Row) -> vtkhdf.Appender:
+        record, tables = self.record, history_tables(0.0, row)
+        vet_run(record, self.case, overwrite=True)  # again, as building the model took its time
         write_json(self.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
-        _remove_pictures(self.folder)
-        for name in RUN_FILES[1:]:
-            _remove(self.folder / name)
+        # Tables are known by the fields, and fields open only with their case: hence this order.
+        earlier = [name for name in record.names() if name != SUMMARY]
+        last = [FIELDS, CASE, *(name for name in earlier if name.startswith(f"{INPUTS}/"))]
+        record.clear([name for name in earlier if name not in last] + last)
         save_case(self.case, self.folder / CASE, companions(self.case.mesh))
+        for name in (FIELDS, *tables):
+            record.vet([name])
+            record.note(name, None)
         vtkhdf.create(self.folder / FIELDS, self.case, self.mesh, self.times, list(row))
-        for name, table in history_tables(0.0, row).items():
-            append_rows(self.folder / name, [table])
+        for name, table in tables.items():
+            write_csv(self.folder / name, dict.fromkeys(table, ()))
         return vtkhdf.Appender(self.folder / FIELDS)
 
     def resume(self, earlier: Result) -> None:
+        record, tables = self.record, history_tables(earlier.times, earlier.history)
+        vet_run(record, self.case, True, earlier)
         write_json(self.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
-        _remove_pictures(self.folder)
+        stale = (*PICTURE_KINDS, REPORT, ".pictures")
+        record.clear(n for n in record.names() if "/" not in n and n.lower().endswith(stale))
         if self.case.time != earlier.case.time:
             save_case(self.case, self.folder / CASE, companions(self.case.mesh))
-        for name, table in history_tables(earlier.times, earlier.history).items():
+        for name in (FIELDS, *tables):
+            record.note(name, None)
+        for name, table in tables.items():
             write_csv(self.folder / name, table)
         self.fields = vtkhdf.Appender(self.folder / FIELDS)
 
@@ -143,19 +187,22 @@ class Writer:
         ]
         headers = ("kind", "name", f"{'energy' if self.case.time else 'power'}_{unit}")
         write_csv(
-            self.folder / "energy.csv",
+            self.folder / ENERGY,
             {h: [line[i] for line in lines] for i, h in enumerate(headers)},
         )
         write_json(self.folder / SUMMARY, summary)  # last, so that "complete" means all of it
+        for name in GROWING:
+            # The fields of a stopped run may be a vast sparse file, and will grow again.
+            if (name != FIELDS or summary["status"] == "complete") and self.record.owns(name):
+                self.record.note(name, digest(self.folder / name), sealed=True)
 
 
 def save_result(result: Result, folder: Path, overwrite: bool) -> None:
     if result.folder and result.folder.resolve() == folder.resolve():
         return
-    with claimed(folder):
-        refuse_occupied(folder, overwrite)
-        refuse_own_inputs(folder, result.case)
-        writer = Writer(folder, result.case, result.mesh, result.times)
+    with claimed(folder) as record:
+        vet_run(record, result.case, overwrite)
+        writer = Writer(record, result.case, result.mesh, result.times)
         for index, at in enumerate(result.times):
             row = {name: values[index] for name, values in result.history.items()}
             writer.add(at, result.field(index), row)

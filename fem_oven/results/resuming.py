@@ -5,10 +5,11 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from fem_oven.case.saving import INPUTS, portable
+from fem_oven.case.saving import portable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.mesh.companions import companions
+from fem_oven.ownership import INPUTS
 from fem_oven.results import folder as files
 from fem_oven.results.result import Result
 

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, SolveError, blame
+from fem_oven.ownership import Record
 from fem_oven.physics.model import Model
 from fem_oven.results import folder as files
 from fem_oven.results.budget import refuse_large_output
@@ -22,7 +23,6 @@ from fem_oven.results.summary import summarise
 from fem_oven.solver.snapshot import Snapshot
 from fem_oven.solver.steady import steady_state
 from fem_oven.solver.transient import Stepper, output_times
-from fem_oven.storage import remove_if_empty
 
 
 def solve(
@@ -42,30 +42,24 @@ def solve(
     folder = None if out is None else Path(out)
     if resume and (overwrite or not folder):
         raise InputError("resuming needs the folder to resume in, and excludes overwriting it")
-    existed = folder is None or folder.exists()
-    try:
-        with files.claimed(folder) if folder else nullcontext():
-            earlier = resumable(case, folder) if folder and resume else None
-            if earlier and earlier.summary["status"] == "complete":
-                return earlier
-            if folder and not earlier:
-                files.refuse_occupied(folder, overwrite or resume)
-                files.refuse_own_inputs(folder, case)
-            vet = partial(refuse_large_output, case, fields=folder and folder / files.FIELDS)
-            if model:
-                vet(model.mesh)
-            return _record(model or build(case, None, progress, vet), folder, earlier, progress)
-    finally:
-        if folder and not existed:
-            remove_if_empty(folder)
+    with files.claimed(folder) if folder else nullcontext() as record:
+        earlier = resumable(case, folder) if folder and resume else None
+        if earlier and earlier.summary["status"] == "complete":
+            return earlier
+        if record:
+            files.vet_run(record, case, overwrite or resume, earlier)
+        vet = partial(refuse_large_output, case, fields=folder and folder / files.FIELDS)
+        if model:
+            vet(model.mesh)
+        return _record(model or build(case, None, progress, vet), record, earlier, progress)
 
 
 def _record(
-    model: Model, folder: Path | None, earlier: Result | None, progress: Progress
+    model: Model, record: Record | None, earlier: Result | None, progress: Progress
 ) -> Result:
     case, observer = model.case, Observer(model)
     times = output_times(case.time) if case.time else np.zeros(1)
-    writer = files.Writer(folder, case, model.mesh, times) if folder else None
+    writer = files.Writer(record, case, model.mesh, times) if record else None
     rows: list[Row] = []
     fields: list[np.ndarray] = []
     last: Snapshot | None = None

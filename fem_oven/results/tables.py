@@ -1,6 +1,7 @@
 """CSV and JSON output. Units other than SI appear only here, and in the column names."""
 
 import csv
+import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,8 +13,8 @@ import numpy as np
 from fem_oven.case.cells import guard
 from fem_oven.case.derived import UNITS
 from fem_oven.case.units import ZERO_CELSIUS
+from fem_oven.ownership import writing
 from fem_oven.results.history import columns
-from fem_oven.storage import replacing
 
 # For each kind of history: its file, the end of its column names, and what to subtract from SI.
 KINDS = {
@@ -44,15 +45,25 @@ def _cell(value: object) -> object:
     return guard(value) if isinstance(value, str) else value
 
 
+def _text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def as_text(table: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
+    """Columns as CSV. Text stays text in a spreadsheet, and NaN is an empty cell."""
+    return _text([table, *zip(*table.values(), strict=True)])
+
+
 def append_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
     with path.open("a", newline="", encoding="utf-8") as stream:
-        csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+        stream.write(_text(rows))
 
 
 def write_csv(path: Path, table: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
-    """Write columns. Text stays text in a spreadsheet, and NaN is an empty cell."""
-    with replacing(path) as scratch:
-        append_rows(scratch, [table, *zip(*table.values(), strict=True)])
+    with writing(path) as scratch:
+        scratch.write_text(as_text(table), encoding="utf-8", newline="")
 
 
 def _jsonable(value: Any) -> Any:
@@ -66,6 +77,6 @@ def _jsonable(value: Any) -> Any:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    with replacing(path) as scratch:
+    with writing(path) as scratch:
         text = json.dumps(_jsonable(content), indent=2, ensure_ascii=False)
         scratch.write_text(text + "\n", encoding="utf-8")

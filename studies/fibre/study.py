@@ -15,6 +15,8 @@ from .answer import add_map, answer, as_stated
 from .published import compare
 from .question import read_question
 
+FILES = ("map.csv", "models.csv", "profile.png", "field.png", "map.png", "models.png")
+
 
 def run(
     report: Report, case: str | Path | None = None, changes: Mapping[str, Any] | None = None

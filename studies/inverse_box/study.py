@@ -18,6 +18,11 @@ from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 from .inversion import KNOTS, at_times, bounded, truncated
 from .lumped import TIMES, Box, March, wanted
 
+FILES = (
+    *("truncation.csv", "heights.csv", "schedule.csv"),
+    *("heater_maps.png", "errors.png", "heights.png"),
+)
+
 HEIGHT, HEIGHTS = 0.2, (0.1, 0.2, 0.3, 0.4)
 TERMS = (4, 6, 8)
 KELVIN, SECONDS = 800.0, 1000.0  # the scales of inverse_box.toml

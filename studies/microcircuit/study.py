@@ -16,6 +16,11 @@ from .bench import Bench
 from .layout import describe
 from .network import Network
 
+FILES = (
+    *("parts.csv", "resistances.csv"),
+    *("squeeze_out.png", "spacing.png", "isotherms.png", "field.png", "remedies.png", "cooler.png"),
+)
+
 
 def run(
     report: Report, case: str | Path | None = None, changes: Mapping[str, Any] | None = None

@@ -55,13 +55,17 @@ def probe_error(times: np.ndarray, probes: dict[str, np.ndarray]) -> float | Non
 
 class Bench:
     def __init__(
-        self, report: fem_oven.Report, threads: int, refinement: float, settings: list[str]
+        self,
+        report: fem_oven.Report,
+        folder: Path,
+        threads: int,
+        refinement: float,
+        settings: list[str],
     ) -> None:
         self.report, self.threads, self.settings = report, threads, settings
         self.coarse = [f"mesh.refinement={refinement}"]
         self.case(self.coarse)  # a bad setting is refused now
-        self.folder = report.folder.absolute() / "runs"
-        self.folder.mkdir(exist_ok=True)
+        self.folder = folder  # in which the measured programs work
         machine = {"system": platform.platform(), "cores": os.cpu_count(), "threads": threads}
         report.summary |= machine | {"refinement": refinement, "settings": settings}
         report.text(", ".join(f"{key}: {value}" for key, value in report.summary.items()))

@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 
 import fem_oven
+from fem_oven.analysis import calibration
 from fem_oven.analysis.batch import Pool
 from fem_oven.case.tables import read_sheet
+from fem_oven.results.folder import RUN_FILES
 
 from .firings import HERE
+
+FILES = ("predictions.csv", "histories.png")
+FOLDERS = {"fit": ("calibrate", calibration.FILES), "replay": ("run", RUN_FILES)}
 
 COOL_DOWN = 4789.7  # s; the heaters are off and the blower on from here
 COARSE = 0.6  # the refinement at which the searches run

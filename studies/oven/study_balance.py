@@ -19,6 +19,8 @@ from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.mesh.mesh import nodes_of
 from fem_oven.mesh.region import Region
 
+FILES = ("schedule.csv", "trade.csv", "balanced.toml", "trade.png", "balance.png")
+
 RODS = [f"filament_{number:02d}" for number in range(1, 13)]
 PROBES = ("M", "H1", "H2", "V1", "V2")
 RATING = 1600.0  # W a rod

@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 import fem_oven
+from fem_oven.analysis import calibration
 from fem_oven.case.tables import read_sheet
+from fem_oven.ownership import writing
 
 from .firings import GOALS, HERE, ZONES, read_firings
+
+FILES = ("left_out.csv", "left_out.png")
+FOLDERS = {"fit": ("calibrate", calibration.FILES)}
 
 COARSE = {"mesh.refinement": 0.6, "time.tolerance": "3 K"}  # the steps then move no figure by 0.2 K
 PARAMETERS: dict[str, dict[str, Any]] = {
@@ -54,7 +59,8 @@ def run(report: fem_oven.Report) -> None:
     case, fit = fem_oven.load_case("oven/firing", COARSE), report.folder / "fit"
     plan = {"parameters": PARAMETERS, "runs": runs}
     summary = fem_oven.calibrate(case, plan, fit, overwrite=True, progress=report.progress).summary
-    shutil.copyfile(fit / "residuals.csv", report.folder / "left_out.csv")
+    with writing(report.folder / "left_out.csv") as scratch:
+        shutil.copyfile(fit / "residuals.csv", scratch)
     report.summary |= {key: summary[key] for key in ("parameters", "rms_error", "solves")}
     report.text(
         "Six parameters are fitted to four figures of each measured run (Yücel, 2012), on a "

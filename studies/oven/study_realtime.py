@@ -14,7 +14,11 @@ from threadpoolctl import threadpool_limits
 
 import fem_oven
 from fem_oven import Report, Result
+from fem_oven.analysis import reduction
 from fem_oven.realtime import RangeWarning, ReducedModel
+
+FILES = ("cycles.csv", "soft_sensor.csv", "cycles.png", "soft_sensor.png")
+FOLDERS = {"reduced": ("reduce", reduction.FILES)}
 
 SUBSTRATE = ["M", "H1", "H2", "V1", "V2"]
 THERMOCOUPLES = ["TCC", "TCF", "TCB"]
@@ -162,8 +166,7 @@ def run(report: Report, changes: Mapping[str, Any] | None = None) -> None:
     """`changes` are made to the oven's case, as by `--set`."""
     case, folder = fem_oven.load_case("oven", changes), report.folder / "reduced"
     model = fem_oven.build_model(case, progress=report.progress)
-    again = (report.folder / "summary.json").exists()  # and so overwriting was asked for
-    fem_oven.reduce(model, folder, overwrite=again, progress=report.progress)
+    fem_oven.reduce(model, folder, overwrite=True, progress=report.progress)
     reduced = fem_oven.load_reduced(folder)
     report.summary.update(unknowns=model.nodes, modes=reduced.modes)
     with threadpool_limits(1, "blas"):

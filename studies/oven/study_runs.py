@@ -15,6 +15,8 @@ from fem_oven.results.control import in_words
 
 from .firings import GOALS, HERE, ZONES, Firing, read_firings
 
+FILES = ("predictions.csv", "trends.png", "firings.png")
+
 
 def read_off(firing: Firing, outcome: Outcome) -> dict[str, Any]:
     """One row, with the columns of runs.csv."""

@@ -12,6 +12,8 @@ from fem_oven.analysis.elasticity.field import MEGA
 from fem_oven.errors import blame
 from fem_oven.mesh.mesh import describe, nodes_of
 
+FILES = ("stress.csv", "history.png", "ramp.png", "cool_down.png")
+
 # Usual for dense alumina; the thesis gives none. A case's own values take their place.
 ASSUMED = {"youngs_modulus": "370 GPa", "poissons_ratio": 0.22, "expansion": "8e-6 1/K"}
 SUBSTRATE = "substrate"

@@ -17,6 +17,11 @@ from .face import NARROWEST, WIDEST, Face
 from .inputs import Setup, read_setup
 from .section import Profile
 
+FILES = (
+    *("profile.csv", "trends.csv", "designs.csv", "checks.csv"),
+    *("von_mises.png", "buckling.png", "profile.png", "stress.png", "trends.png"),
+)
+
 
 def _by_column(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
     return {key: [row[key] for row in rows] for key in rows[0]}

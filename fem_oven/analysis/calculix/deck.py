@@ -16,13 +16,13 @@ from fem_oven.analysis.calculix.materials import material_cards
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
+from fem_oven.ownership import writing
 from fem_oven.physics.assembly import assemble, cells_by_body
 from fem_oven.physics.contact import parted_mesh
 from fem_oven.physics.model import Model
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 from fem_oven.results.building import build_model
 from fem_oven.solver.transient import output_times
-from fem_oven.storage import replacing
 
 log = logging.getLogger(__name__)
 
@@ -138,5 +138,5 @@ def write_deck(case: Case, path: Path) -> None:
         log.warning("CalculiX has no nodes amid faces and cells: a 27-node brick keeps 20.")
     if any(table.ambient for table in case.enclosure.values()):
         log.warning("In CalculiX only the surfaces that an enclosure lists cast shadows.")
-    with replacing(path) as scratch:
+    with writing(path) as scratch:
         scratch.write_text(text, encoding="ascii")

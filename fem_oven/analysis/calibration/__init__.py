@@ -12,12 +12,15 @@ from fem_oven.analysis.calibration.parameters import Unknown
 from fem_oven.analysis.calibration.plan import load_plan
 from fem_oven.analysis.calibration.uncertainty import assess
 from fem_oven.analysis.calibration.writing import describe_fit, describe_parameters
-from fem_oven.analysis.reporting import reporting
+from fem_oven.analysis.reporting import record_behind, reporting
 from fem_oven.case.saving import save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.companions import companions
+from fem_oven.results.folder import vet_copies
 from fem_oven.results.progress import Progress, silent
+
+FILES = ("calibrated.toml", "parameters.csv", "residuals.csv", "logs-[1-9]*.png")
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,11 @@ def calibrate(
                 )
     stated = all(run.states_uncertainties for run in tables.runs.values())
     title = f"Calibration of {case.path.stem}"
-    with reporting(title, out, overwrite, progress) as report, Pool(workers) as pool:
+    with (
+        reporting(title, out, overwrite, progress, "calibrate", FILES) as report,
+        Pool(workers) as pool,
+    ):
+        vet_copies(record_behind(report), case)
         problem = Problem(unknowns, runs, pool, progress)
         best, converged = problem.fit()
         changes = problem.changes(best)

@@ -12,12 +12,13 @@ from fem_oven.analysis.design.outcome import Schedule, schedule_of
 from fem_oven.analysis.design.problem import problem_of
 from fem_oven.analysis.design.search import Search
 from fem_oven.analysis.design.svd import truncations
-from fem_oven.analysis.design.writing import refuse_clashes, write_design
-from fem_oven.analysis.reporting import reporting
+from fem_oven.analysis.design.writing import FILES, write_design
+from fem_oven.analysis.reporting import record_behind, reporting
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.physics.model import Model
 from fem_oven.results.building import build_model
+from fem_oven.results.folder import refuse_own_inputs
 from fem_oven.results.progress import Progress, silent
 
 __all__ = ["Schedule", "design"]
@@ -45,10 +46,14 @@ def design(
             case.path,
         )
     title = f"Design of {case.path.stem}"
-    folder = nullcontext() if out is None else reporting(title, out, overwrite, progress)
+    folder = (
+        nullcontext()
+        if out is None
+        else reporting(title, out, overwrite, progress, "design", FILES)
+    )
     with folder as report, blame(file=case.path), threadpool_limits(1, "blas"):
         if report:
-            refuse_clashes(report.folder, case, overwrite)
+            refuse_own_inputs(record_behind(report), case)
         heater_names(case)  # a mistyped name need not wait for the mesh
         problem = problem_of(model or build_model(case, progress=progress))
         search = Search(problem, progress)

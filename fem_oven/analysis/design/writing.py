@@ -1,7 +1,5 @@
 """The folder of a design: the schedule, a case that reads it, and the report."""
 
-from pathlib import Path
-
 import numpy as np
 import tomli_w
 
@@ -12,29 +10,17 @@ from fem_oven.analysis.design.search import Trial
 from fem_oven.analysis.design.svd import Truncations
 from fem_oven.analysis.reporting import Report
 from fem_oven.case.loading import read_toml
-from fem_oven.case.saving import INPUTS, save_case
-from fem_oven.case.schema import Case
+from fem_oven.case.saving import save_case
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.errors import InputError
 from fem_oven.mesh.companions import companions
+from fem_oven.ownership import writing
 from fem_oven.render.page import Columns
 from fem_oven.render.plots import literal
-from fem_oven.results.folder import CASE, FIELDS, refuse_occupied, refuse_own_inputs
-from fem_oven.storage import replacing
+from fem_oven.results.folder import CASE
 
 SCHEDULE = "schedule.csv"
-TABLES = (SCHEDULE, "check.csv", "singular_values.csv")
+FILES = (CASE, SCHEDULE, "check.csv", "design.png", "singular_values.csv", "singular_values.png")
 MAX_LEGEND = 20
-
-
-def refuse_clashes(folder: Path, case: Case, overwrite: bool) -> None:
-    refuse_occupied(folder, overwrite, (CASE, INPUTS, *TABLES))
-    refuse_own_inputs(folder, case)
-    if (folder / FIELDS).exists():
-        raise InputError("holds a run, not a design; choose another --out", file=folder)
-    for path in case._origin.files.values():
-        if path.resolve() in [(folder / name).resolve() for name in TABLES]:
-            raise InputError(f"holds '{path.name}', an input; choose another --out", file=folder)
 
 
 def _write_case(report: Report, problem: Problem, schedule: Schedule, trial: Trial) -> None:
@@ -51,7 +37,7 @@ def _write_case(report: Report, problem: Problem, schedule: Schedule, trial: Tri
             reading = {"file": SCHEDULE, "time": "time_s", "value": header, "unit": unit}
             source[kind][label][power_key(name)] = reading
     report.csv(SCHEDULE, table)
-    with replacing(path) as scratch:
+    with writing(path) as scratch:
         scratch.write_text(tomli_w.dumps(source), encoding="utf-8")
 
 

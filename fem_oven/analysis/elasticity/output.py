@@ -13,7 +13,7 @@ from fem_oven.analysis.reporting import Report
 from fem_oven.case.loading import stated_value
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.mesh.mesh import describe, nodes_of
-from fem_oven.storage import replacing
+from fem_oven.ownership import discard, writing
 
 if TYPE_CHECKING:
     from fem_oven.analysis.buckling import Buckling
@@ -125,7 +125,7 @@ def write(report: Report, state: ThermalStress, buckled: "Buckling | None") -> N
     from fem_oven.render.pictures import render_picture
 
     for name in FILES:  # none of an earlier analysis may pass for ours
-        (report.folder / name).unlink(missing_ok=True)
+        discard(report.folder / name)
     summary, grid = state.summary, state.to_pyvista()
     report.summary |= summary | {"warnings": []}
     for warning in summary["warnings"]:
@@ -138,7 +138,7 @@ def write(report: Report, state: ThermalStress, buckled: "Buckling | None") -> N
     _write_tables(report, state)
     if buckled:
         grid.point_data["buckling_mode"] = buckled.mode
-    with replacing(report.folder / "stress.vtu") as scratch:
+    with writing(report.folder / "stress.vtu") as scratch:
         grid.save(scratch)
 
     report.heading("Pictures")

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from fem_oven import errors, realtime
-from fem_oven.storage import replacing
+from fem_oven.ownership import writing
 
 
 def require_pythonfmu() -> None:
@@ -26,7 +26,7 @@ def export_fmu(model: Path, path: Path) -> None:
     content = script.encode() + b"".join(source.read_bytes() for source in sources.values())
     name = f"fem_oven_{hashlib.sha256(content).hexdigest()[:12]}"
     search = sys.path.copy()
-    with tempfile.TemporaryDirectory() as scratch, replacing(path) as target:
+    with tempfile.TemporaryDirectory() as scratch, writing(path) as target:
         package, slave = Path(scratch, name), Path(scratch, f"{name}_slave.py")
         (package / "realtime").mkdir(parents=True)
         (package / "__init__.py").touch()

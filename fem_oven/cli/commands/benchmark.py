@@ -27,12 +27,18 @@ def execute(options: argparse.Namespace) -> None:
 
     from fem_oven.analysis.reporting import reporting
     from fem_oven.analysis.studies import study_module
+    from fem_oven.ownership import RUNS, workshop
     from fem_oven.storage import data_folder
 
     home = next(data_folder("studies").glob("*/benchmark.py")).parent
     module, out = study_module(f"{home.name}.benchmark"), out_of(options, "benchmark")
-    with progress_bar() as bar, reporting("Benchmarks", out, options.overwrite, bar) as report:
-        bench = module.Bench(report, options.threads, options.refinement, options.set)
+    files = [f"{part}.csv" for part in PARTS]
+    with (
+        progress_bar() as bar,
+        reporting("Benchmarks", out, options.overwrite, bar, "benchmark", files) as report,
+        workshop(out / RUNS) as runs,
+    ):
+        bench = module.Bench(report, runs, options.threads, options.refinement, options.set)
         for part in dict.fromkeys(options.parts or PARTS):
             columns = bench.run(part)
             rows = [

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import shutil
 from pathlib import Path
 
 from fem_oven.cli.options import add_case, case_of, out_of
@@ -23,6 +24,8 @@ def execute(options: argparse.Namespace) -> None:
     from fem_oven.analysis.calculix.deck import write_deck
     from fem_oven.case.units import ZERO_CELSIUS
     from fem_oven.mesh.companions import companions
+    from fem_oven.ownership import Record, digest, workshop
+    from fem_oven.results.recognising import looks_ours
     from fem_oven.results.tables import write_csv
 
     deck = out_of(options, f"{case.path.stem}-calculix")
@@ -32,17 +35,25 @@ def execute(options: argparse.Namespace) -> None:
     if deck.resolve() in map(Path.resolve, inputs):
         raise InputError("is the case's own mesh; choose another --out", file=deck)
     table = deck.with_name(f"{deck.stem}-probes.csv")
-    written = [table, *map(deck.with_suffix, (".dat", ".frd", ".log"))] if options.run else []
-    for path in (deck, *written):
+    outputs = [table, *map(deck.with_suffix, (".dat", ".frd", ".log", ".sta", ".cvg"))]
+    record = Record(deck.parent, "export")
+    if deck.name not in record.entries and looks_ours(deck):  # the first release kept no record
+        for path in filter(looks_ours, (deck, *outputs)):
+            record.adopt(path.name, digest(path))
+    written = [deck, *outputs] if options.run else [deck]
+    record.vet(path.name for path in written)
+    for path in written:
         if path.exists() and not options.overwrite:
             raise InputError("exists already; choose another --out, or add --overwrite", file=path)
     if options.run:
         results.command(deck)  # is it installed?
-    write_deck(case, deck)
-    print(f"deck: {deck}")
-    if options.run:
-        results.run_deck(deck)
-        times, probes = results.read_probes(deck)
-        columns = {f"{name}_degC": values - ZERO_CELSIUS for name, values in probes.items()}
-        write_csv(table, {"time_s": times} | columns)
-        print(f"CalculiX's probes: {table}")
+    with record:
+        write_deck(case, deck)
+        print(f"deck: {deck}")
+        if options.run:
+            with workshop(deck.parent) as scratch:
+                results.run_deck(Path(shutil.copy(deck, scratch)))
+            times, probes = results.read_probes(deck)
+            columns = {f"{name}_degC": values - ZERO_CELSIUS for name, values in probes.items()}
+            write_csv(table, {"time_s": times} | columns)
+            print(f"CalculiX's probes: {table}")

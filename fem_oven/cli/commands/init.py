@@ -11,22 +11,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--unit", help="the file's unit of length, such as mm")
     parser.add_argument("--kind", choices=("3d", "planar", "axisymmetric"), help="of a 2-D mesh")
     parser.add_argument("--out", type=Path, metavar="FILE", help="default: MESH's name with .toml")
-    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace an earlier, unedited FILE"
+    )
 
 
 def execute(options: argparse.Namespace) -> None:
     from fem_oven.analysis.starter import starter_case
-    from fem_oven.storage import replacing
+    from fem_oven.ownership import Record, writing
 
     name = f"{options.mesh.stem}.toml"
     out = options.out or Path(name)
     out = out / name if out.is_dir() else out
     if out.resolve() == options.mesh.resolve():
         raise InputError("is the mesh itself; choose another --out", file=out)
+    (record := Record(out.parent, "init")).vet([out.name])
     if out.exists() and not options.overwrite:
         raise InputError("exists already; choose another --out, or add --overwrite", file=out)
     text, remark = starter_case(options.mesh, out.parent, options.unit, options.kind)
-    with replacing(out) as scratch:
+    with record, writing(out) as scratch:
         scratch.write_text(text, encoding="utf-8")
     print(
         f"Wrote {out} with {remark}.\nGive it your materials and loads, then `fem-oven check` it."

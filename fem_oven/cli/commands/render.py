@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="a file or a folder (default: a new file in DIR)"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier picture")
 
 
 def _destination(options: argparse.Namespace, keys: dict[str, Any]) -> Path:
@@ -67,6 +67,7 @@ def execute(options: argparse.Namespace) -> int:
     from fem_oven.case.loading import stated_value
     from fem_oven.errors import blame
     from fem_oven.render.animation import animate
+    from fem_oven.render.gallery import record_for
     from fem_oven.render.pictures import render_picture
     from fem_oven.render.report import REPORT, report_on
     from fem_oven.results.folder import load_result
@@ -88,6 +89,7 @@ def execute(options: argparse.Namespace) -> int:
         table = stated_value(result.case, f'pictures."{options.picture}"')
         keys = {k: v for k, v in table.items() if k != "time" or not options.animate} | keys
     path = _destination(options, keys)
+    record_for(path, result.folder, placeholder=False)
     with blame(file=options.folder):
         if options.animate:
             written = animate(result, path, start=options.start, end=options.end, **keys)

@@ -6,6 +6,8 @@ from fem_oven.cli.options import add_case, add_out, case_of, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
 from fem_oven.errors import InputError
 
+TABLE = "view_factors.csv"
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
@@ -24,7 +26,10 @@ def execute(options: argparse.Namespace) -> None:
     from fem_oven.radiation.view_factors import view_factors
 
     title = f"View factors of {case.path.stem}"
-    with progress_bar() as progress, reporting(title, out, options.overwrite) as report:
+    with (
+        progress_bar() as progress,
+        reporting(title, out, options.overwrite, command="viewfactors", files=[TABLE]) as report,
+    ):
         found = {}
         for name in [options.enclosure] if options.enclosure else case.enclosure:
             progress(name, None)
@@ -52,5 +57,5 @@ def execute(options: argparse.Namespace) -> None:
             for source, area, *shares in rows:
                 pairs += [(name, source, *to, area) for to in zip(header[2:], shares, strict=True)]
         columns = "enclosure", "from", "to", "view_factor", "from_area_m2"
-        report.csv("view_factors.csv", dict(zip(columns, zip(*pairs, strict=True), strict=True)))
-    print(f"written: {out / 'view_factors.csv'}")
+        report.csv(TABLE, dict(zip(columns, zip(*pairs, strict=True), strict=True)))
+    print(f"written: {out / TABLE}")

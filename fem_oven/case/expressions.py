@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven.case.functions import Function
+from fem_oven.case import intervals
+from fem_oven.case.functions import Function, Survey
 from fem_oven.case.units import Dimension, Unit
-from fem_oven.errors import InputError, suggestion
+from fem_oven.errors import InputError, blame, suggestion
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
@@ -78,6 +79,37 @@ def _build(node: ast.expr, depth: int) -> Formula:
     raise InputError("an expression may hold only numbers, t, T, x, y, z, arithmetic and functions")
 
 
+def _variables(node: ast.AST) -> set[str]:
+    return {part.id for part in ast.walk(node) if isinstance(part, ast.Name)} & _VARIABLES.keys()
+
+
+def _factors(node: ast.expr) -> list[ast.expr] | None:
+    """The parts that hold t alone, if the rest only adds, multiplies and chooses among them."""
+    if "t" not in (names := _variables(node)):
+        return []
+    if names == {"t"}:
+        return [node]
+    match node:
+        case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult(), right):
+            parts = [_factors(left), _factors(right)]
+        case ast.BinOp(left, ast.Div(), right) if "t" not in _variables(right):
+            parts = [_factors(left)]
+        case ast.UnaryOp(_, operand):
+            parts = [_factors(operand)]
+        case ast.Call(ast.Name(id="where"), [test, yes, no]) if _is_choice(test):
+            parts = [_factors(test), _factors(yes), _factors(no)]
+        case _:
+            return None
+    return None if None in parts else [factor for part in parts for factor in part or ()]
+
+
+def _is_choice(test: ast.expr) -> bool:
+    """Whether time enters a condition only through comparisons, which are 0 or 1."""
+    if isinstance(test, ast.BinOp) and isinstance(test.op, ast.Mult):
+        return _is_choice(test.left) and _is_choice(test.right)
+    return isinstance(test, ast.Compare) or "t" not in _variables(test)
+
+
 @dataclass(frozen=True)
 class Expression(Function):
     """A formula of t (s), x, y, z (m) and T (K) whose result is in `unit`."""
@@ -86,6 +118,8 @@ class Expression(Function):
     unit: Unit
     dimension: Dimension
     key: str = ""
+
+    straight = False
 
     def __post_init__(self) -> None:
         self._formula  # noqa: B018  refuse a bad formula now, not in mid-run
@@ -107,8 +141,28 @@ class Expression(Function):
 
     @cached_property
     def depends(self) -> frozenset[str]:
-        names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)}
-        return frozenset(_VARIABLES[name] for name in names & _VARIABLES.keys())
+        return frozenset(_VARIABLES[name] for name in _variables(self._tree))
+
+    @cached_property
+    def _signals(self) -> list[Formula]:
+        return [_build(factor, 0) for factor in _factors(self._tree) or ()]
+
+    def signals(self, times: np.ndarray) -> list[np.ndarray]:
+        with np.errstate(all="ignore"):
+            values = [signal({"t": times, **_CONSTANTS}) for signal in self._signals]
+        if self.depends == {"time"} and len(times):
+            wrong = self.unit.to_si(values[0])
+            for worst in (wrong.argmin(), wrong.argmax()):
+                self.check(wrong[worst], times[worst])
+        return [np.where(np.isfinite(value), value, 0.0) for value in values]
+
+    def survey(self, end: float, points: np.ndarray | None = None) -> Survey:
+        places = None
+        if points is not None and "position" in self.depends and not self._signals:
+            used = [name in _variables(self._tree) for name in "xyz"]
+            places = np.unique(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))) * used, axis=0)
+        with blame(self.key):
+            return intervals.survey(self._tree, _CONSTANTS, end, places)
 
     def __call__(self, time: float = 0.0, temperature: Any = None, position: Any = None) -> Any:
         scope = {"t": time, "T": temperature, "z": 0.0, **_CONSTANTS}

@@ -8,8 +8,23 @@ from typing import Any
 import numpy as np
 
 
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The times within a run at which a function needs attention, each sorted, in s."""
+
+    jumps: np.ndarray
+    kinks: np.ndarray
+    edges: np.ndarray  # these and more: between two edges, four Gauss points integrate it
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        return np.union1d(self.jumps, self.kinks)
+
+
 class Function(ABC):
     """A value in SI of time (s), temperature (K) and position (m, one row a point)."""
+
+    straight = True  # in time, from one corner to the next
 
     @abstractmethod
     def __call__(self, time: float = 0.0, temperature: Any = None, position: Any = None) -> Any:
@@ -34,6 +49,15 @@ class Function(ABC):
     def kinks(self) -> np.ndarray:
         """Times at which its slope is discontinuous."""
         return np.empty(0)
+
+    def survey(self, end: float, points: np.ndarray | None = None) -> Survey:
+        """Its corners in a run that lasts until `end`, where it acts at these points."""
+        jumps, kinks = (times[(times > 0) & (times <= end)] for times in (self.jumps, self.kinks))
+        return Survey(jumps, kinks, np.union1d(jumps, kinks))
+
+    def signals(self, times: np.ndarray) -> list[np.ndarray]:
+        """The functions of time alone in which it is a polynomial; none if there are no such."""
+        return [self(times)]
 
 
 @dataclass(frozen=True)

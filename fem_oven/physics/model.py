@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fem_oven.case.functions import Function, Survey
 from fem_oven.case.schema import Case, functions
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
@@ -18,6 +19,17 @@ from fem_oven.physics.storage import Enthalpy, Storage
 from fem_oven.physics.term import Instant, Term
 
 Outputs = np.ndarray | None  # of the controllers, in place of those that the state implies
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A function of time, and the name of the term or fixed temperature that reads it, if any."""
+
+    key: str
+    owner: str | None
+    function: Function
+    points: np.ndarray | None
+    survey: Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +73,26 @@ class Model:
         return [term.name for term in self.terms if term.name] + [held.name for held in self.fixed]
 
     @cached_property
+    def inputs(self) -> list[Input]:
+        """Every function of time."""
+        found, owners = [], {part.name: part for part in self.terms + self.fixed}
+        for key, function in functions(self.case.physics):
+            if self.case.time and "time" in function.depends:
+                names = [name for name in owners if key.startswith(f"{name}.")]
+                owner = max(names, key=len, default=None)
+                points = owners[owner].points if owner and "position" in function.depends else None
+                survey = function.survey(self.case.time.end, points)
+                found.append(Input(key, owner, function, points, survey))
+        return found
+
+    @cached_property
     def jumps(self) -> np.ndarray:
         """Times at which a load jumps."""
-        return np.unique(np.concatenate([[], *(f.jumps for _, f in functions(self.case.physics))]))
+        return np.unique(np.concatenate([[], *(given.survey.jumps for given in self.inputs)]))
 
     @cached_property
     def kinks(self) -> np.ndarray:
-        return np.unique(np.concatenate([[], *(f.kinks for _, f in functions(self.case.physics))]))
+        return np.unique(np.concatenate([[], *(given.survey.kinks for given in self.inputs)]))
 
     def actions(self, state: np.ndarray, time: float) -> list[Action]:
         states = state[self.nodes :].reshape(-1, STATES).tolist()

@@ -21,6 +21,12 @@ class Term(ABC):
     name = ""  # its line in the energy ledger; empty if it only moves heat about
     linear = False  # the Jacobian is exact and never changes
     symmetric = True
+    passive = False  # its heat does not depend on temperature, and is proportional to its drive
+
+    @property
+    def points(self) -> np.ndarray | None:
+        """Where it evaluates its functions of position, m."""
+        return None
 
     @abstractmethod
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
@@ -43,10 +49,12 @@ def sample(function: Function, region: Region, time: float, temperature: np.ndar
 class DistributedLoad(Term):
     """Heat that enters at each quadrature point according to the temperature there."""
 
-    passive = False  # the density does not depend on temperature
-
     def __init__(self, name: str, region: Region) -> None:
         self.name, self.region = name, region
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.region.points
 
     @abstractmethod
     def density(self, time: float, temperature: np.ndarray) -> np.ndarray:

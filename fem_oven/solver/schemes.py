@@ -1,6 +1,7 @@
 """Butcher tableaux: diagonally implicit, L-stable, and with the last stage as the solution."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,14 @@ class Scheme:
     a: np.ndarray
     embedded: np.ndarray
     error_order: int
+
+    @cached_property
+    def degree(self) -> int:
+        """Of the polynomials in time that a step integrates exactly."""
+        powers = range(len(self.a))
+        return (
+            sum(bool(np.isclose(self.weights @ self.abscissae**k, 1 / (k + 1))) for k in powers) - 1
+        )
 
     @property
     def gamma(self) -> float:

@@ -1,25 +1,40 @@
-"""Adaptive time stepping. Steps land on every jump and corner of a load, not on every output."""
+"""Adaptive time stepping. The timeline says where steps may end, and the error sets their size."""
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from fem_oven.case.expressions import Expression
-from fem_oven.case.schema import MAX_STEPS, Time, functions
+from fem_oven.case.schema import MAX_STEPS, Time
 from fem_oven.errors import SolveError
 from fem_oven.physics.model import Model
 from fem_oven.solver.nonlinear import Equation, Iterate, NonlinearSolver
 from fem_oven.solver.schemes import SCHEMES
 from fem_oven.solver.snapshot import Snapshot
+from fem_oven.solver.timeline import SAME, Timeline, between, even
 
 Samples = list[tuple[float, np.ndarray]]
 # Told of each step: its start, its end, and the state at any time between.
 Watch = Callable[[float, float, Callable[[float], np.ndarray]], None]
 
-SAME = 1e-11  # times closer than this share of the run are one
+TOLERANCES = 1e-4, 0.1  # K, the least and greatest default tolerance
+SPAN_SHARE = 2e-4  # between those, it is this share of the span of temperatures
+ITERATION_SHARE = 0.1  # of the tolerance, to which a stage is solved
+FIXED_STEP_ITERATION = 1e-8  # K, for a fixed step with no tolerance
+LONGEST_SHARE = 0.1  # of the run: the default longest step
+FIRST_SHARE = 0.1  # of the usual step: the first one, and the one after a jump
+SAFETY = 0.9  # a new step is this much shorter than the error allows
+GROWTH = 1.4, 4.0  # a smaller gain is not worth a factorisation, and a greater is not trusted
+SHRINKAGE = 0.1, 0.7  # the least and the most that is left of a rejected step
+CORNER_ERROR = 0.15  # of step × the bend in the rates, where a controller meets a limit
+COLLAPSE = 1e-14  # as a share of the time, a step that round-off swamps
+
+
+def default_tolerance(span: float) -> float:
+    """In K, for temperatures that span so many kelvin."""
+    return float(np.clip(SPAN_SHARE * span, *TOLERANCES))
 
 
 def output_times(settings: Time) -> np.ndarray:
@@ -67,9 +82,10 @@ class Stepper:
     ) -> None:
         assert model.case.time
         self.watch = watch
-        self.model, self.settings = model, model.case.time
-        self.scheme, self.solver = SCHEMES[self.settings.scheme], NonlinearSolver(model)
+        self.settings, self.scheme = model.case.time, SCHEMES[model.case.time.scheme]
         self.outputs, self.tiny = output_times(self.settings), SAME * self.settings.end
+        self.timeline = Timeline(model, self.scheme, self.outputs)
+        self.model, self.solver = self.timeline.model, NonlinearSolver(self.timeline.model)
         self.interval = float(np.median(np.diff(self.outputs)))
         self.time = start.time if start else 0.0
         self.energies = start.energies if start else np.zeros(len(model.ledger_names))
@@ -79,18 +95,13 @@ class Stepper:
         self.history: Samples = []  # recent states, to predict the next
         self.steps = self.rejected = 0
         self.fresh = start is None
-        self.longest = self.settings.step or self.settings.max_step or self.settings.end / 10
-        if not self.settings.step and any(
-            isinstance(f, Expression) and "time" in f.depends
-            for _, f in functions(model.case.physics)
-        ):  # a formula declares no corners, so look at it at least once an output
-            self.longest = min(self.longest, self.interval)
+        self.longest = self.settings.max_step or LONGEST_SHARE * self.settings.end
+        if not all(term.compact for term in self.timeline.averaged.values()):
+            self.longest = min(self.longest, self.interval)  # only some points were surveyed
 
     @property
     def tolerance(self) -> float:
-        """By default 0.1 K, or less while the temperatures span less than 500 K."""
-        span = self.extremes[1] - self.extremes[0]
-        return self.settings.tolerance or min(0.1, max(1e-4, 2e-4 * span))
+        return self.settings.tolerance or default_tolerance(self.extremes[1] - self.extremes[0])
 
     def _note_extremes(self, state: np.ndarray) -> None:
         temperature = state[: self.model.nodes]
@@ -102,9 +113,9 @@ class Stepper:
 
     def _restart(self, state: np.ndarray) -> Iterate:
         """The explicit first stage, under the loads that hold from now on."""
-        model = self.model
-        imposed = model.impose(state, self.time)
-        residual, powers = model.residual(imposed, self.time)
+        model, time = self.model, self.timeline.after(self.time)
+        imposed = model.impose(state, time)
+        residual, powers = model.residual(imposed, time)
         sudden = model.heat(imposed) - model.heat(state)
         # A fixed temperature that jumps delivers a finite heat at once.
         shares = abs(model.reactions(sudden))
@@ -114,7 +125,22 @@ class Stepper:
             self.energies = self.energies + np.append(0 * powers, delivered)
         powers = np.append(powers, model.reactions(residual))
         residual[model.held] = 0
-        return Iterate(imposed, -residual, 0 * residual, powers, model.regime(imposed, self.time))
+        return Iterate(imposed, -residual, 0 * residual, powers, model.regime(imposed, time))
+
+    def _averaging(self, stage: Iterate, time: float, sign: int) -> Iterate:
+        """A stage with the averaged loads in place of the true ones, or with −1 the reverse."""
+        if not (terms := self.timeline.blended):
+            return stage
+        model, change, powers = self.model, np.zeros(len(stage.state)), stage.powers.copy()
+        now, true = model.instant(stage.state, time), np.zeros(len(stage.state))
+        for term in terms:
+            power = term.add_residual(change[: model.nodes], now)
+            power -= term.term.add_residual(true[: model.nodes], now)
+            powers[model.ledger_names.index(term.name)] += sign * power
+        change = sign * (change - true)
+        powers[len(powers) - len(model.fixed) :] += model.reactions(change)
+        change[model.held] = 0
+        return replace(stage, gain=stage.gain - change, powers=powers)
 
     def _snapshot(
         self, time: float, state: np.ndarray, powers: np.ndarray, energies: np.ndarray
@@ -123,20 +149,21 @@ class Stepper:
         effort = {"steps": self.steps, "rejected_steps": self.rejected, **self.solver.effort}
         return Snapshot(time, state, powers, energies, self.extremes, effort)
 
-    def _attempt(self, end: float, jump: bool) -> Step | None:
+    def _attempt(self, end: float) -> Step | None:
         scheme, size = self.scheme, end - self.time
         times = np.append(self.time + size * scheme.abscissae[:-1], end)
-        heat, stages = self.model.heat(self.current.state), [self.current]
+        heat = self.model.heat(self.current.state)
+        stages = [self._averaging(self.current, self.timeline.after(self.time), 1)]
         samples = [*self.history, (self.time, self.current.state)]
-        tolerance = (
-            1e-8 if self.settings.step and not self.settings.tolerance else self.tolerance / 10
-        )
+        tolerance = ITERATION_SHARE * self.tolerance
+        if self.settings.step and not self.settings.tolerance:
+            tolerance = FIXED_STEP_ITERATION
         for row, time in zip(scheme.a[1:], times[1:], strict=True):
             known = sum(
                 (size * a * stage.gain for a, stage in zip(row, stages, strict=False)), heat
             )
             # A load that jumps at the end of the step still has its old value there.
-            seen = np.nextafter(time, -np.inf) if jump and time == end else time
+            seen = self.timeline.before(end) if time == end else time
             equation = Equation(self.model, float(seen), 1 / (scheme.gamma * size), known)
             with np.errstate(all="ignore"):
                 stage = self.solver.stage(equation, _through(samples[-3:], time), tolerance)
@@ -158,42 +185,63 @@ class Stepper:
             # At a controller's limit the rates have a corner, to which that estimate can be blind.
             share = scheme.abscissae[-2]
             corner = gains[-2] - (1 - share) * gains[0] - share * gains[-1]
-            error = max(error, 0.15 / scheme.gamma * abs(self.solver.inverse(corner)).max())
+            error = max(error, CORNER_ERROR / scheme.gamma * abs(self.solver.inverse(corner)).max())
         return max(error, step.curve_error if interpolated else 0) / self.tolerance
 
     def _growth(self, error: float) -> float:
-        return min(0.9 / max(error, 1e-6) ** (1 / self.scheme.error_order), 4)
+        return min(SAFETY / max(error, 1e-6) ** (1 / self.scheme.error_order), GROWTH[1])
 
     def _spans_output(self, end: float) -> bool:
-        inner = np.searchsorted(self.outputs, [self.time + self.tiny, end - self.tiny])
-        return bool(np.ptp(inner))
+        return len(between(self.outputs, self.time + self.tiny, end - self.tiny)) > 0
 
-    def _stops(self) -> np.ndarray:
-        stops = np.concatenate([self.model.jumps, self.model.kinks])
-        if self.settings.step or self.settings.scheme == "euler":
-            stops = np.append(stops, self.outputs)
-        stops = np.unique(stops[(stops > self.time + self.tiny) & (stops < self.settings.end)])
-        stops = np.append(stops, self.settings.end)
-        return stops[(np.diff(stops, append=np.inf) > self.tiny) | np.isin(stops, self.model.jumps)]
+    def _plan(self, stop: float, wanted: float) -> float:
+        """The end of the next step, over which the loads are now averaged."""
+        timeline, start, end = self.timeline, self.time, even(self.time, stop, wanted)
+        if self.settings.step:
+            timeline.cover(start, end)
+            return end
+        state, solver = self.current.state, self.solver
+        return timeline.reach(
+            start, end, stop, lambda end: timeline.error(start, end, state, solver) > self.tolerance
+        )
+
+    def _unseen(self, step: Step, outputs: np.ndarray) -> np.ndarray:
+        """At each output, the heat of the averaged loads that the step's curve leaves out, J."""
+        unseen = np.zeros((len(outputs), len(self.energies)))
+        for term in self.timeline.blended if self._spans_output(step.times[-1]) else ():
+            assert term.blend
+            blend, middle = term.blend, step.stages[-2].state
+            drive = self.model.instant(middle, step.times[-2]).drive.get(term.name, 1.0)
+            powers = drive * term.loads(middle[: self.model.nodes])[1]
+            stages = self.scheme.a @ [blend.at(time) @ powers for time in step.times]
+            curve = step.curve(list(np.ptp(step.times) * stages))
+            exact = np.append(0, np.cumsum(blend.weights * blend.sampled(powers)))
+            seen = np.array([_through(curve, time) for time in outputs])
+            line = self.model.ledger_names.index(term.name)
+            unseen[:, line] = exact[blend.times.searchsorted(outputs)] - seen
+        return unseen
 
     def _accept(self, step: Step) -> Iterator[Snapshot]:
         start, end = step.times[[0, -1]]
         powers = [stage.powers for stage in step.stages]
         energies = list(self.energies + (end - start) * self.scheme.a @ np.array(powers))
-        self.time, self.current, self.energies = end, step.stages[-1], energies[-1]
+        self.current = self._averaging(step.stages[-1], self.timeline.before(end), -1)
+        first, last = np.searchsorted(self.outputs, [start + self.tiny, end + self.tiny], "right")
+        unseen = self._unseen(step, self.outputs[first:last])
+        self.timeline.uncover()
+        self.time, self.energies = end, energies[-1]
         self.history, self.steps = step.states[:-1], self.steps + 1
         self._note_extremes(self.current.state)
         if self.watch:
             self.watch(start, end, partial(_through, step.states))
-        first, last = np.searchsorted(self.outputs, [start + self.tiny, end + self.tiny], "right")
-        for time in self.outputs[first:last]:
+        for time, extra in zip(self.outputs[first:last], unseen, strict=True):
             if time > end - self.tiny:
-                yield self._snapshot(time, self.current.state, powers[-1], energies[-1])
+                yield self._snapshot(time, self.current.state, self.current.powers, energies[-1])
                 continue
             state = self.model.impose(_through(step.states, time), time)
             reactions = _through(step.curve(powers), time)[len(powers[0]) - len(self.model.fixed) :]
             now = np.append(self.model.residual(state, time)[1], reactions)
-            yield self._snapshot(time, state, now, _through(step.curve(energies), time))
+            yield self._snapshot(time, state, now, _through(step.curve(energies), time) + extra)
 
     def _failure(self, reason: str) -> SolveError:
         return SolveError(
@@ -205,14 +253,12 @@ class Stepper:
         if self.fresh:
             yield self._snapshot(0.0, self.current.state, self.current.powers, self.energies)
         fixed = self.settings.step
-        wanted = fixed or min(self.longest, self.interval) / 10
-        for stop in self._stops():
-            jump, failures = stop in self.model.jumps, 0
+        wanted = fixed or FIRST_SHARE * min(self.longest, self.interval)
+        for stop in between(self.timeline.stops, self.time + self.tiny, math.inf):
+            failures = 0
             while self.time < stop:
-                count = math.ceil((stop - self.time) / wanted * (1 - 1e-6))
-                size = (stop - self.time) / count
-                end = stop if count == 1 else self.time + size
-                step = self._attempt(end, jump)
+                end = self._plan(stop, wanted)
+                size, step = end - self.time, self._attempt(end)
                 if step is None and fixed:
                     raise self._failure("the fixed step is too long to converge")
                 error = (
@@ -226,8 +272,9 @@ class Stepper:
                 if step is None or not error <= 1:
                     # Just after a jump the error falls only as the root of the step.
                     self.rejected, failures = self.rejected + 1, failures + 1
-                    wanted = size * max(0.1, min(growth, 0.7) if failures == 1 else growth**3 / 2)
-                    if wanted < 1e-14 * max(self.time, 1e-3 * self.settings.end):
+                    left = min(growth, SHRINKAGE[1]) if failures == 1 else growth**3 / 2
+                    wanted = size * max(SHRINKAGE[0], left)
+                    if wanted < COLLAPSE * max(self.time, 1e-3 * self.settings.end):
                         raise self._failure("the time step collapsed")
                     continue
                 yield from self._accept(step)
@@ -238,11 +285,11 @@ class Stepper:
                 if not fixed and self._spans_output(min(end + size * growth, stop)):
                     # The next step will be judged by its curve too.
                     growth = min(growth, self._growth(step.curve_error / self.tolerance))
-                # A change of step costs a factorisation, so small gains are not taken.
-                if growth > 1.4 and not failures:
+                if growth > GROWTH[0] and not failures and not fixed:
                     wanted = min(max(wanted, size * growth), self.longest)
                 failures = 0
-            if jump and stop < self.settings.end:
-                self.current, self.history = self._restart(self.current.state), []
-                self.solver.expire()
-                wanted = fixed or min(wanted, self.interval) / 10
+                if self.timeline.before(end) < end < self.settings.end:  # a load has jumped
+                    self.current, self.history = self._restart(self.current.state), []
+                    if end == stop:
+                        self.solver.expire()
+                        wanted = fixed or FIRST_SHARE * min(wanted, self.interval)

@@ -100,7 +100,7 @@ class Blend:
             np.append(0, part.cumsum()) for part in (self.weights, self.weights * missed)
         )
         swings = [abs(heat - np.interp(clock - span, clock, heat)).max() / span for span in spans]
-        return np.array([abs(final / memory.sum(axis=1)).max(), (gains * swings).max()])
+        return np.array([np.linalg.norm(final / memory.sum(axis=1)), (gains * swings).max()])
 
 
 class Averaged(Term):

@@ -18,6 +18,7 @@ from scipy.spatial import cKDTree
 
 from fem_oven.case.units import LENGTH, Dimension
 from fem_oven.errors import InputError, blame, suggestion
+from fem_oven.mesh.blocks import refuse_large_grid
 from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
 from fem_oven.mesh.mesh import fingerprints
 from fem_oven.mesh.shapes import SHAPES
@@ -132,6 +133,7 @@ def spaced(
         middles = (x[1:] + x[:-1]) / 2
         size = np.min([finest + GROWTH * abs(middles - at) for at, finest in edges], axis=0)
         needed = np.append(0, np.cumsum(np.diff(x) / size))
+        refuse_large_grid(18 * needed[-1] * refinement, 3)  # even as a single row
         cells = int(np.ceil(needed[-1] * refinement - 0.25)) or 1
         faces.append(np.interp(np.linspace(0, needed[-1], cells + 1)[1:], needed, x))
     return np.concatenate(faces)
@@ -197,8 +199,10 @@ def triangles_between(grids: list[np.ndarray], plate: Box, refinement: float) ->
     return np.where((u[0] * v[1] > u[1] * v[0])[:, None, None], found, found[:, ::-1])
 
 
-def plan(parts: list[Box], plate: Box, refinement: float) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The points of the plan, and its anticlockwise quadrilaterals and triangles."""
+def plan(
+    parts: list[Box], plate: Box, refinement: float, storeys: int = 1
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The points of the plan, and its anticlockwise quadrilaterals and triangles, to be swept."""
     grids, tiny = [], SAME * plate.width
     for island in islands(parts, plate):
         inside, axes = [part for part in parts if part.gap(island) < 0], []
@@ -206,6 +210,8 @@ def plan(parts: list[Box], plate: Box, refinement: float) -> tuple[np.ndarray, l
             edges = [(end[k], FINEST * p.width) for p in inside for end in (p.low, p.high)]
             stations = [island.low[k], island.high[k], *(at for at, _ in edges)]
             axes.append(spaced(stations, edges, refinement, tiny))
+        count = len(axes[0]) * len(axes[1]) + sum(grid[..., 0].size for grid in grids)
+        refuse_large_grid(8 * count * storeys, 3)
         grids.append(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     cells = [np.stack([g[:-1, :-1], g[1:, :-1], g[1:, 1:], g[:-1, 1:]], axis=2) for g in grids]
     quads = np.concatenate([np.empty((0, 4, 2)), *(cell.reshape(-1, 4, 2) for cell in cells)])
@@ -311,6 +317,8 @@ def build(
     levels = [end[2] for box in boxes.values() for end in (box.low, box.high)]
     feet = [(part.low[2], FINEST * part.width) for part in standing or [plate]]
     z = spaced(levels, feet, refinement, SAME * plate.width)
-    points, shapes = plan(standing, plate, refinement)
+    storeys = int((z < deck).sum())
+    points, shapes = plan(standing, plate, refinement, storeys)
+    refuse_large_grid(8 * len(points) * storeys, 3)
     nodes = np.column_stack([np.tile(points, (len(z), 1)), z.repeat(len(points))])
     to_gmsh(nodes, sweep(points, shapes, z, boxes, deck))

@@ -19,6 +19,10 @@ from fem_oven.storage import data_folder
 
 Tables = TypeVar("Tables", bound=Section)
 
+MAX_DEPTH = 40  # of tables and lists within each other
+_TOO_DEEP = f"keys, tables or lists are nested more than {MAX_DEPTH} deep; no case needs that"
+_TEXTS = re.compile(r'''(?s)""".*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#[^\n]*''')
+
 
 def built_in_cases() -> dict[str, Path]:
     """`NAME` is studies/NAME/NAME.toml, and `NAME/other` any other case file of that study."""
@@ -52,11 +56,23 @@ def load_case(
     return case_from_source(read_toml(path), path.absolute(), changes or {})
 
 
+def _parse_toml(text: str) -> dict[str, Any]:
+    """The parser's time and memory grow with the square of a dotted key's length."""
+    if re.search(rf"(?:\.[\w \t-]++){{{MAX_DEPTH}}}", _TEXTS.sub("_", text)):
+        raise InputError(_TOO_DEEP)
+    try:
+        return _plain(tomllib.loads(text))
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return _parse_toml(text)
+    except InputError as error:
+        raise InputError(error.problem, file=path) from None
+    except ValueError as error:
         remedy, number = "correct that line", re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
         if re.search("[“”‘’]", text):
@@ -90,12 +106,18 @@ def validated(root: type[Tables], source: Mapping[str, Any], context: Context) -
         raise _explain(root, error) from None
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """A deep copy made of the types that TOML has."""
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and value.bit_length() > 4000:  # too long even to print
+        raise InputError("a number has over a thousand digits; correct it")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+        return {
+            str(key): _plain(item, depth + 1) for key, item in value.items() if item is not None
+        }
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, Path) else value
@@ -104,7 +126,9 @@ def _plain(value: Any) -> Any:
 def parse_value(text: str) -> Any:
     """A TOML value if it is one; otherwise the text, so that `20 mm` needs no inner quotes."""
     try:
-        (value,) = tomllib.loads(f"value = {text}").values()
+        (value,) = _parse_toml(f"value = {text}").values()
+    except InputError:
+        raise
     except ValueError:
         return text.strip()
     return value
@@ -124,10 +148,12 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
 def _locate(source: Any, key: str, create: bool) -> tuple[Any, Any]:
     """The table or list that holds a dotted key, and the name or index in it."""
     parts = [part.strip('"') for part in re.findall(r'"[^"]*"|[^.\[\]]+', key)]
+    if len(parts) > MAX_DEPTH:
+        raise InputError(_TOO_DEEP, f"{key[:40]}...")
     holder, slot = {"": source}, ""
     for part in parts:
         inner = holder.setdefault(slot, {}) if create and isinstance(holder, dict) else holder[slot]
-        if isinstance(inner, list) and part.isdecimal() and int(part) < len(inner):
+        if isinstance(inner, list) and re.fullmatch(r"\d{1,9}", part) and int(part) < len(inner):
             holder, slot = inner, int(part)  # type: ignore[assignment]
         elif isinstance(inner, dict) and (create or part in inner):
             holder, slot = inner, part

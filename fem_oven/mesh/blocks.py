@@ -4,6 +4,8 @@ Gmsh puts the inner nodes of a quadratic cell on straight chords, which folds th
 over. A script can instead place every node by its own map and hand the blocks to Gmsh.
 """
 
+import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -12,12 +14,20 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
+from fem_oven.mesh.memory import refuse_many_nodes
 from fem_oven.mesh.mesh import Block
 from fem_oven.mesh.quadrature import determinants
 from fem_oven.mesh.shapes import SHAPES, Shape
 
 Names = str | Sequence[str]
 _BOXES = {1: "line", 2: "quad", 3: "hexahedron"}
+
+
+def refuse_large_grid(nodes: float, dim: int) -> None:
+    """Before making that many nodes of quadratic cells, of which a case of order 1 keeps few."""
+    gmsh = sys.modules.get("gmsh")
+    linear = gmsh and gmsh.isInitialized() and gmsh.option.getNumber("Mesh.ElementOrder") == 1
+    refuse_many_nodes(min(nodes, 1e300) / (2**dim if linear else 1), dim)
 
 
 def with_midpoints(breaks: Iterable[float]) -> np.ndarray:
@@ -27,11 +37,13 @@ def with_midpoints(breaks: Iterable[float]) -> np.ndarray:
 
 
 def count(cells: float, refinement: float) -> int:
+    refuse_large_grid(6 * cells * refinement, 2)  # even as a strip one cell wide
     return max(1, round(cells * refinement))
 
 
 def graded(start: float, end: float, cells: int, stretch: float = 1.0) -> np.ndarray:
     """Cell faces whose spacing grows smoothly by the factor `stretch` from start to end."""
+    refuse_large_grid(6 * cells, 2)
     share = np.linspace(0, 1, cells + 1)
     if stretch != 1:
         share = (stretch**share - 1) / (stretch - 1)
@@ -40,6 +52,7 @@ def graded(start: float, end: float, cells: int, stretch: float = 1.0) -> np.nda
 
 def grid(*axes: np.ndarray) -> np.ndarray:
     """The nodes of a rectangular block, from the cell faces along each axis."""
+    refuse_large_grid(math.prod(2 * len(axis) - 1 for axis in axes), len(axes))
     return np.stack(np.meshgrid(*map(with_midpoints, axes), indexing="ij"), axis=-1)
 
 
@@ -47,6 +60,7 @@ class Blocks:
     """Collects blocks and their groups. Nodes that coincide are joined."""
 
     def __init__(self) -> None:
+        self._own_nodes = 0  # without those that a neighbour may share
         self._points: list[np.ndarray] = []
         self._parts: list[tuple[Shape, np.ndarray, tuple[str, ...]]] = []
 
@@ -55,6 +69,8 @@ class Blocks:
 
         `sides` names surfaces by "i-", "i+", "j-", "j+", "k-" and "k+".
         """
+        self._own_nodes += math.prod(size - 1 for size in nodes.shape[:-1])
+        refuse_large_grid(self._own_nodes, nodes.ndim - 1)
         points = nodes.reshape(-1, nodes.shape[-1])
         numbers = np.arange(len(points)).reshape(nodes.shape[:-1])
         shape, cells = _cells(numbers)

@@ -15,6 +15,7 @@ from fem_oven.children import Child
 from fem_oven.errors import InputError
 from fem_oven.mesh.cad_units import declared_units
 from fem_oven.mesh.companions import stage
+from fem_oven.mesh.memory import out_of_memory
 from fem_oven.storage import data_folder
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,8 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             problem, key = json.loads(failure.read_text())
             raise InputError(problem.replace(str(work), str(path.parent)), key)
         if done.returncode or not out.exists():
+            if "bad_alloc" in complained or "length_error" in complained:
+                raise out_of_memory()
             last = (complained or said).strip().rpartition("\n")[2]
             raise InputError(
                 f"Gmsh stopped with status {done.returncode} ({last}); try the geometry in Gmsh"

@@ -3,16 +3,24 @@
 import ast
 import inspect
 import json
+import os
 import re
 import runpy
 import sys
 import traceback
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fem_oven.case.units import Dimension, parse_unit, split_quantity
 from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.mesh.cad import import_cad
+from fem_oven.mesh.memory import cap_memory, out_of_memory
+from fem_oven.mesh.pilot import Pilot
+
+_NO_MEMORY = (
+    "Could not get last error|Out of memory|bad_alloc|Maximum allowed size|array is too big"
+)
 
 
 def _in_script_units(value: Any, scale: float) -> Any:
@@ -111,7 +119,7 @@ def _run_python(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
     _scale_sizes(gmsh, job, _words(path))
 
 
-def _run_geo(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
+def _run_geo(gmsh: Any, path: Path, job: dict[str, Any], pilot: Pilot) -> None:
     values = _in_script_units(job["parameters"], job["scale"])
     for name, value in values.items():
         if isinstance(value, str):
@@ -124,7 +132,7 @@ def _run_geo(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
         gmsh.parser.setNumber("refinement", [job["refinement"]])
         if job["refinement"] != 1:
             values["refinement"] = job["refinement"]
-    gmsh.merge(str(path))
+    pilot.merge(path, Path(job["out"]).with_name("work"))
     for name, value in values.items():
         key = "mesh.refinement" if name == "refinement" else f"mesh.parameters.{name}"
         if name not in words:
@@ -149,7 +157,11 @@ def run(job: dict[str, Any]) -> None:
     gmsh.option.setNumber("Mesh.ElementOrder", job["order"] or 2)
     gmsh.option.setNumber("Mesh.MeshSizeFactor", 1 / job["refinement"])
     path = Path(job["path"])
-    {".py": _run_python, ".geo": _run_geo}.get(path.suffix.lower(), import_cad)(gmsh, path, job)
+    pilot = Pilot(gmsh, job["order"], partial(_report, Path(job["out"]).parent))
+    gmsh.model.mesh.generate, gmsh.model.mesh.refine = pilot.generate, pilot.refine
+    cap_memory()
+    runners: dict[str, Any] = {".py": _run_python, ".geo": partial(_run_geo, pilot=pilot)}
+    runners.get(path.suffix.lower(), import_cad)(gmsh, path, job)
     if (dim := gmsh.model.getDimension()) < 2:
         remedy = "is synchronize() called?" if path.suffix.lower() == ".py" else "add one"
         raise InputError(f"it leaves Gmsh without a surface or a volume; {remedy}")
@@ -196,16 +208,31 @@ def _line_of(error: Exception) -> str:
     return f" at line {lines[-1]}" if lines else ""
 
 
+def _report(folder: Path, failure: InputError) -> None:
+    """Whole or not at all, as this process may be killed at any moment."""
+    (draft := folder / f"failure.{os.getpid()}").write_text(
+        json.dumps([failure.problem, failure.key])
+    )
+    draft.replace(folder / "failure.json")
+
+
 def main(job_file: Path) -> None:
     try:
         run(json.loads(job_file.read_text("utf-8")))
     except Exception as error:
         failure = error
+        # Gmsh has no message for an allocation that fails.
+        if (
+            isinstance(error, MemoryError)
+            or re.search(_NO_MEMORY, str(error))
+            or error.args == ("",)
+        ):
+            failure = out_of_memory()
         if not isinstance(failure, InputError):
             failure = InputError(
                 f"meshing failed{_line_of(error)} with {type(error).__name__}: {error}"
             )
-        job_file.with_name("failure.json").write_text(json.dumps([failure.problem, failure.key]))
+        _report(job_file.parent, failure)
 
 
 if __name__ == "__main__":

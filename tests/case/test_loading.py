@@ -89,3 +89,33 @@ def test_a_slip_that_is_hard_to_see_is_named(tmp_path, line, words):
 def test_too_many_steps_or_outputs_are_refused_with_a_remedy(tmp_path, key):
     with pytest.raises(InputError, match=rf"'{key}' fits 1e\+08 times.*make it at least"):
         load_case(write_case(tmp_path), {f"time.{key}": 1e-6})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a" + ".a" * 200_000 + " = 1",
+        "[" + '"a b" . ' * 200_000 + "a]",
+        "a = " + "[" * 100_000,
+        "a = " + "[" * 300 + "]" * 300,
+        "a = " + "{ a.a.a.a = " * 200 + "1" + " }" * 200,
+    ],
+    ids=["key", "table", "open lists", "lists", "inline tables"],
+)
+def test_deep_nesting_is_refused(tmp_path, text):
+    (tmp_path / "case.toml").write_text(text)
+    with pytest.raises(InputError, match=r"case\.toml.*nested more than"):
+        load_case(tmp_path / "case.toml")
+    with pytest.raises(InputError, match="nested more than"):
+        load_case({}, parse_settings([text if "=" in text else f"{text} = 1"]))
+
+
+def test_dots_in_text_are_no_nesting_and_huge_numbers_are_refused(tmp_path):
+    dots = ".a" * 50
+    assert parse_settings([f"a='{dots}' # {dots}"]) == {"a": dots}
+    with pytest.raises(InputError, match="has no entry"):
+        load_case({"a": [1]}, {f"a[{'9' * 5000}]": 1})
+    for number in ("9" * 5000, "0x" + "f" * 5000):
+        (tmp_path / "case.toml").write_text(f"format = {number}")
+        with pytest.raises(InputError, match="digits"):
+            load_case(tmp_path / "case.toml")

@@ -62,7 +62,7 @@ def _groups(array: str, values: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
             yield name, values == value
 
 
-def _by_position(points: np.ndarray, family: str, nodes: np.ndarray) -> np.ndarray:
+def by_position(points: np.ndarray, family: str, nodes: np.ndarray) -> np.ndarray:
     """Mid-side nodes in VTK's order, judged by where they lie, as some writers keep their own."""
     from scipy.optimize import linear_sum_assignment
 
@@ -73,6 +73,12 @@ def _by_position(points: np.ndarray, family: str, nodes: np.ndarray) -> np.ndarr
     places = np.stack([sample[:, sorted(role)].mean(axis=1) for role in roles], axis=1)
     misses = np.linalg.norm(places[:, :, None] - sample[:, None, first:], axis=-1).sum(axis=0)
     rows, columns = linear_sum_assignment(misses)
+    size = np.linalg.norm(sample[:, :first] - sample[:, :1], axis=-1).max(axis=1).sum()
+    if misses[rows, columns].mean() > size / 4:
+        raise InputError(
+            f"the mid-side nodes of its {family} cells lie far from their edges, so their order "
+            "is not understood; export it as .msh or .inp"
+        )
     if misses[rows, columns].sum() > misses.trace() / 2:
         return nodes
     return nodes[:, [*range(first), *(first + columns)]]
@@ -86,7 +92,7 @@ def raw_mesh(points: np.ndarray, cells: Cells, groups: list[tuple[str, np.ndarra
             raise unsupported(f"{family}{nodes.shape[1]}")
         if nodes.min() < 0 or nodes.max() >= len(points):
             raise InputError("an element uses a node that does not exist; export the mesh again")
-    cells = [(family, _by_position(points, family, nodes), ids) for family, nodes, ids in cells]
+    cells = [(family, by_position(points, family, nodes), ids) for family, nodes, ids in cells]
     raw = RawMesh(points, [Elements(family, nodes) for family, nodes, _ in cells])
     for name, held in groups:
         raw.elements += [
@@ -135,6 +141,21 @@ def meshio_suffixes() -> set[str]:
     return {suffix for suffix, formats in meshio.extension_to_filetypes.items() if formats}
 
 
+def _vet(path: Path) -> None:
+    """What meshio would pass over without a word."""
+    suffix = path.suffix.lower()
+    text = path.read_bytes() if suffix in (".tec", ".mdpa", ".post", ".dato") else b""
+    if suffix == ".tec" and len(re.findall(rb"(?im)^\s*ZONE\b", text)) > 1:
+        raise InputError("it has several zones, and meshio reads only one; export it as .vtu")
+    if suffix == ".mdpa":
+        blocks = re.findall(rb"(?s)Begin Nodes(.*?)End Nodes", text)
+        labels = [int(label) for block in blocks for label in re.findall(rb"\n\s*(\d+)", block)]
+        if len(blocks) > 1 or labels != list(range(1, len(labels) + 1)):
+            raise InputError("meshio needs its nodes in one block, numbered 1, 2, ...; renumber")
+    if re.search(rb"(?im)^\s*(\$[EN]SET|Begin SubModelPart)", text):
+        log.warning("The named groups of '%s' are not read; .msh and .inp keep them.", path.name)
+
+
 def _meshio_read(path: Path) -> Any:
     import meshio
 
@@ -156,6 +177,7 @@ def _meshio_read(path: Path) -> Any:
 
 
 def read_with_meshio(path: Path) -> RawMesh:
+    _vet(path)
     mesh, cells = _meshio_read(path), Cells()
     starts = np.cumsum([0, *map(len, mesh.cells)])
     for block, start in zip(mesh.cells, starts, strict=False):
@@ -179,8 +201,13 @@ def read_with_meshio(path: Path) -> RawMesh:
     groups = []
     for name, parts in mesh.cell_sets.items():
         held = np.zeros(starts[-1], bool)
-        for start, rows in zip(starts, parts, strict=False):
-            held[start + np.asarray([] if rows is None else rows, int)] = True
+        for start, end, listed in zip(starts, starts[1:], parts, strict=False):
+            rows = np.asarray([] if listed is None else listed, int)
+            # A set counts within each block, but FLAC3D's count through all of them.
+            rows = rows if path.suffix.lower() == ".f3grid" else start + rows
+            if ((rows < start) | (rows >= end)).any():
+                raise InputError(f"meshio misplaces the set '{name}'; export it as .msh or .inp")
+            held[rows] = True
         groups.append((name, held))
     groups = groups or [
         g for name, values in _grouping(data).items() for g in _groups(name, values)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fem_oven.errors import InputError
 from fem_oven.mesh.formats.frames import GLOBAL, Frame, triad
+from fem_oven.mesh.formats.general import by_position
 from fem_oven.mesh.formats.labels import Labels
 from fem_oven.mesh.formats.nastran_cards import Entry, read_entries
 from fem_oven.mesh.raw import Elements, RawMesh
@@ -90,6 +91,11 @@ def _grid_labels(entry: Entry, family: str, columns: list[int]) -> list[int]:
     labels = [entry.integer(2 + column) for column in columns]
     if not all(labels[: SHAPES[family, 1].corner_count]):
         raise InputError(f"{entry.name} {entry.text(0)} lacks a corner; check its continuation")
+    if SHAPES[family, 1].dim == 3 and any(entry.fields[2 + len(columns) :]):
+        raise InputError(
+            f"{entry.name} {entry.text(0)} has more than {len(columns)} grid points; "
+            "export the mesh without nodes on faces and within cells"
+        )
     return labels
 
 
@@ -114,7 +120,10 @@ def read_nastran(path: Path) -> RawMesh:
         if not labels[:, shape.corner_count :].any():
             labels = labels[:, : shape.corner_count]
         groups = (f"nastran_ref_{number}",) if number else ()
-        raw.elements.append(Elements(family, grids.index(labels, shape.corner_count), groups))
+        nodes = grids.index(labels, shape.corner_count)
+        if family == "pyramid" and labels.all():  # Gmsh keeps its own order for these
+            nodes = by_position(raw.points, family, nodes)
+        raw.elements.append(Elements(family, nodes, groups))
         if shape.dim < dim - 1:
             left_out[name] += len(labels)
         if re.match(r"C(TRI?A|QUAD)X", name):

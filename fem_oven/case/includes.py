@@ -14,8 +14,9 @@ _REFERENCES = {
     ".geo": _QUOTED,
     ".py": _QUOTED + r"|^\s*(?:from|import)\s+(\w+)",
     # Abaqus's INPUT=, perhaps shortened or on a further line, and Nastran's INCLUDE.
-    ".inp": r'(?i)^[ \t]*(?:(?:\*?[^*\n]*,)?[ \t]*i(?:n|np|npu|nput)?[ \t]*=[ \t]*"?([^,"\n]+)'
-    r"""|include\b[ \t]*(?:'([^']+)'|"([^"]+)"|(\S+)))""",
+    ".inp": r"(?i)^[ \t]*+(?!\d)(?:(?:\*?[^*\n]*,)?[ \t]*i(?:n|np|npu|nput)?[ \t]*="
+    r'[ \t]*"?([^,"\n]{1,250})'
+    r"""|include\b[ \t]*(?:'([^']{1,250})'|"([^"]{1,250})"|(\S{1,250})))""",
     ".pvtu": r'Source="([^"]+)"',
     ".xdmf": r"([^\s>]+\.h5):",
 }

@@ -73,7 +73,37 @@ def test_med_keeps_its_names_and_its_own_orientation(tmp_path):
     assert sizes(tmp_path / "a.med") == pytest.approx({"half": 3, "whole": 6})
 
 
-@pytest.mark.parametrize("suffix", ["vtu", "vtk", "xdmf", "med", "mesh", "cdb", "docx", "geo"])
+def test_flac3d_groups_count_through_all_blocks(tmp_path):
+    corners = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, -2)]
+    text = "".join(f"G {k} {x} {y} {z}\n" for k, (x, y, z) in enumerate(corners, 1))
+    text += 'Z T4 1 1 2 3 4\nZ T4 2 1 3 2 5\nF T3 1 1 2 4\nZGROUP "a" SLOT 1\n 1\n'
+    (tmp_path / "a.f3grid").write_text(text)
+    assert sorted(sizes(tmp_path / "a.f3grid").items())[-1] == ("zone:a:1", pytest.approx(1 / 6))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "old", "new", "message"),
+    [("tec", "ZONE ", "ZONE N=1\nZONE ", "several zones"), ("mdpa", "\n 1 ", "\n 99 ", "renumber")],
+)
+def test_what_meshio_would_pass_over_is_refused(tmp_path, suffix, old, new, message):
+    mesh = tetrahedra()
+    meshio.Mesh(mesh.points, mesh.cells[:1]).write(path := tmp_path / f"a.{suffix}")
+    assert sizes(path) == pytest.approx({"all": 6})
+    path.write_text(path.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=message):
+        read_file(path)
+
+
+def test_corners_mixed_up_with_mid_side_nodes_are_refused(tmp_path):
+    ring = [[0, 0, 0], [0.5, 0, 0], [1, 0, 0], [0.5, 0.5, 0], [0, 1, 0], [0, 0.5, 0]]
+    meshio.Mesh(ring, [("triangle6", [list(range(6))])]).write(tmp_path / "a.xdmf")
+    with pytest.raises(InputError, match="far from their edges"):
+        read_file(tmp_path / "a.xdmf")
+
+
+@pytest.mark.parametrize(
+    "suffix", ["vtu", "vtk", "xdmf", "med", "mesh", "cdb", "docx", "geo", "bdf", "e", "unv"]
+)
 def test_what_is_no_mesh_is_refused_quietly(tmp_path, capfd, suffix):
     (tmp_path / f"a.{suffix}").write_text("Dear all,\n")
     with pytest.raises(InputError, match=rf"a\.{suffix}"):

@@ -55,6 +55,20 @@ for shape in ("mixed", "swept", "flat"):
         gmsh.write(f"{name}.vtk") if (order, incomplete) != (2, 0) else None
         gmsh.write(f"{name}.inp") if shape != "mixed" or order == 1 else None
 """
+# Gmsh leaves pyramids and nodes on faces out of some of these formats.
+CONVERTER = """
+import gmsh, sys
+gmsh.initialize(readConfigFiles=False)
+gmsh.option.setNumber("General.Verbosity", 1)
+for name in sys.argv[1:]:
+    gmsh.open(f"{name}-4.1-1.msh")
+    gmsh.write(f"{name}.unv")
+    gmsh.write(f"{name}.med")
+    for form in range(3):
+        gmsh.option.setNumber("Mesh.BdfFieldFormat", form)
+        gmsh.write(f"{name}-{form}.bdf")
+    gmsh.clear()
+"""
 VARIANTS = [f"{shape}{order}" for shape in ("mixed", "swept", "flat") for order in (10, 20, 21)]
 
 
@@ -98,6 +112,17 @@ def test_every_variant_keeps_its_cells_and_names(written, name):
         assert_named(mesh)
     for path in written.glob(f"{name}.vtk"):
         assert_sound(load(path), name)
+
+
+def test_universal_med_and_nastran_files(written):
+    names = ["swept10", "swept21", "flat10", "flat21"]
+    subprocess.run([sys.executable, "-c", CONVERTER, *names], cwd=written, check=True)
+    for name in names:
+        for suffix in (".unv", ".med"):
+            assert_sound(mesh := load(written / f"{name}{suffix}"), name)
+            assert_named(mesh)
+        for form in range(3):
+            assert_sound(load(written / f"{name}-{form}.bdf"), name)
 
 
 @pytest.mark.parametrize("name", ["mixed10", "mixed20", "mixed21", "flat21"])

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -40,7 +41,12 @@ _MESH_ONLY_KINDS = [
 _HARMONIC = (25, 75, 78, 83)  # axisymmetric whatever their options
 _GENERATORS = re.compile("NGEN|EGEN|ENGE|NSYM|ESYM|ENSY|NSCA|TRAN|AMES|VMES|VSWE|VEXT|E|EN")
 _EDITS = re.compile("EDEL|NDEL|NUMM|EKIL|MPCH|UPGE|UPCO|CDRE|/INP|CP|CE|CPIN|CEIN")
-_BODY = re.compile(r"""(?i)\s*/com.*Elements for Body +\d+ +(['"])(.*)\1""")
+_BODY = re.compile(r"""(?i)\s*/com.*Elements\sfor\sBody\s+\d+\s+(['"])(.*)\1""")
+_COMBINE: dict[str, Callable[..., np.ndarray]] = {
+    "A": np.union1d,
+    "R": np.intersect1d,
+    "U": np.setdiff1d,
+}
 _NO_LABELS = np.empty(0, int)
 
 
@@ -119,7 +125,7 @@ class Archive:
                 for row in rows
                 if {"ELEM": row[0], "TYPE": kind, "MAT": material}[item] in wanted
             ]
-        combine = {"A": np.union1d, "R": np.intersect1d, "U": np.setdiff1d}.get(how)
+        combine = _COMBINE.get(how)
         if found is not None and how in ("S", "ALL", "NONE"):
             self.selected = np.array(found, int)
         elif found is not None and combine and self.selected is not None:
@@ -169,8 +175,8 @@ class Archive:
                 code = self.values.get(second) or self.number(re.sub(r"^[A-Z]+", "", second))
                 self._type(number, code, list(map(self.option, words[3:9])))
             case "KEYO":
-                options = self.options.setdefault(self.number(first), {})
-                options[self.number(second)] = self.option(words[3])
+                known = self.options.setdefault(self.number(first), {})
+                known[self.number(second)] = self.option(words[3])
             case "TYPE" | "MAT" | "CSYS":
                 self.values[f"/{name[:4]}"] = self.number(first)
             case "LOCA" | "CLOC" | "CS" | "CSKP" | "CSWP" if not first.startswith("R5"):

@@ -248,6 +248,11 @@ def read_inp(path: Path) -> RawMesh:
                 deck.add_surface(part, card)
             elif card.keyword == "SOLIDSECTION":
                 deck.add_section(part, card)
+    types = {in_full(card["TYPE"], ()) for card in cards if card.keyword == "ELEMENT"}
+    dim = max((SHAPES[listing.family, 1].dim for listing in deck.listings), default=0)
+    for name in sorted(types - deck.skipped):
+        if name.startswith(("DC1D", "DCC1D", "DS" if dim == 3 else "DSAX")):
+            log.warning("Elements of type %s are no solids and conduct nothing.", name)
     if deck.skipped:
         kinds = ", ".join(sorted(deck.skipped))
         log.warning("Elements of type %s in '%s' are left out.", kinds, path.name)

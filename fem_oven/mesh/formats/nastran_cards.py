@@ -1,5 +1,6 @@
 """The syntax of Nastran's bulk data: small, large and free fields, continuations and INCLUDE."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,6 +9,8 @@ from pathlib import Path
 from fem_oven.case.includes import included
 from fem_oven.case.text import read_text
 from fem_oven.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _INCLUDE = re.compile(r"""(?im)^[ \t]*INCLUDE\b[ \t]*(?:'([^']*)'|"([^"]*)"|(\S*)).*""")
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-])")  # 1.5-3 is 1.5E-3
@@ -58,7 +61,9 @@ def _expanded(chain: list[Path]) -> str:
 
 def _bulk_lines(path: Path) -> Iterator[str]:
     """A file without BEGIN BULK is bulk data throughout, as one meant to be included is."""
-    text = re.split(r"(?m)^[ \t]*ENDDATA", _expanded([path]).upper())[0]
+    text, *rest = re.split(r"(?m)^[ \t]*ENDDATA", _expanded([path]).upper())
+    if not rest and re.search(r"(?m)^[ \t]*BEGIN\b", text):
+        log.warning("'%s' has no ENDDATA; check that it is not cut short.", path.name)
     if other := re.search(r"(?m)^[ \t]*(BEGIN\b(?![ \t]+BULK[ \t]*(\$|$)).*)", text):
         raise InputError(f"'{other[1].strip()}' is not supported; export one mesh, without parts")
     for line in re.split(r"(?m)^[ \t]*BEGIN\b.*", text, maxsplit=1)[-1].split("\n"):

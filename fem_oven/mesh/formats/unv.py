@@ -42,7 +42,8 @@ _NODE, _ELEMENT = 7, 8  # the kinds of a group's members
 
 def _datasets(path: Path) -> dict[str, list[str]]:
     """The lines of each, by its number."""
-    pieces, found = re.split(r"(?m)^ {0,4}-1[ \t]*$", read_text(path)), defaultdict(list)
+    pieces = re.split(r"(?m)^ {0,4}-1[ \t]*$", read_text(path))
+    found: dict[str, list[str]] = defaultdict(list)
     if len(pieces) % 2 == 0:
         raise InputError("its last dataset is cut short; export the mesh again")
     for piece in pieces[1::2]:

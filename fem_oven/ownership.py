@@ -7,6 +7,7 @@ A file is ours while it has a recorded content; once it is edited or replaced, i
 
 import hashlib
 import json
+import logging
 import os
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -16,6 +17,8 @@ from typing import Any, Self
 
 from fem_oven.errors import InputError, SolveError
 from fem_oven.storage import remove_if_empty, replacing
+
+log = logging.getLogger(__name__)
 
 RECORD = ".fem-oven-files"
 INPUTS, RUNS = "inputs", "runs"  # the only subfolders that a record covers
@@ -81,7 +84,8 @@ class Record:
         """Record a hash, or None for a file that is to grow. `sealed` annuls earlier entries."""
         self.adopt(name, content, **flags)
         self.fresh.add(name)
-        with (self.root / RECORD).open("ab", buffering=0) as stream:  # other processes append too
+        # Other processes append too. In a shared folder the record may be another user's.
+        with suppress(PermissionError), (self.root / RECORD).open("ab", buffering=0) as stream:
             left = _lines(self._unsaved)
             while left:
                 left = left[stream.write(left) :]
@@ -214,6 +218,10 @@ def workshop(folder: Path) -> Iterator[Path]:
         finally:
             for made in Path(scratch).iterdir():
                 record, name = record_of(folder / made.name)
-                if made.name != RECORD and made.is_file() and record.may_write(name):
+                if made.name == RECORD or not made.is_file():
+                    continue
+                if record.may_write(name):
                     with writing(folder / made.name) as place:
                         made.replace(place)
+                elif made.stat().st_size:
+                    log.warning("'%s' is not ours to replace, and stays.", folder / made.name)

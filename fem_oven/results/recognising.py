@@ -8,6 +8,7 @@ import base64
 import csv
 import io
 import json
+import math
 import re
 import tomllib
 from collections.abc import Iterable
@@ -29,6 +30,7 @@ GROWING = (*dict.fromkeys(file for file, _, _ in KINDS.values()), FIELDS)
 PICTURE_KINDS = (".png", ".mp4", ".gif")
 
 _DRAWN = ".pictures"  # the first release's list of a run's further pictures
+_COPYING = 5.0  # s by which the files of a folder that was copied may differ in age
 _UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, csv.Error)
 # Keys that the summary of one command has, and no other's. A study is known by its title.
 _KEYS = {
@@ -143,31 +145,37 @@ def adopt_unrecorded(record: Record, names: Iterable[str], title: str = "") -> N
             drawn = [n for n in lines if Path(n).name == n and n.lower().endswith(PICTURE_KINDS)]
             if drawn == lines:
                 record.adopt(_DRAWN, digest(folder / _DRAWN))
-    for name in dict.fromkeys([*record.found(names), *drawn]):
+    # A finished command wrote its summary last, so what is younger has been edited.
+    ends = [path.stat().st_mtime for name in (SUMMARY, FIELDS) if (path := folder / name).exists()]
+    latest = max(ends) + _COPYING if summary["status"] == "complete" else math.inf
+
+    def is_unchanged(name: str) -> bool:
         path = folder / name
+        if not looks_ours(path, command.startswith(("study", "benchmark"))):
+            return False
+        if whole and name.endswith(".png") and name not in drawn:
+            return base64.b64encode(path.read_bytes()).decode() in page
+        if whole and name.endswith(".toml") and command == "run":
+            return escape(path.read_text("utf-8")) in page
+        redrawn = command == "run" and name.lower().endswith((REPORT, *PICTURE_KINDS))
+        return redrawn or path.parent.name == RUNS or path.stat().st_mtime <= latest
+
+    for name in dict.fromkeys([*record.found(names), *drawn]):
         with suppress(*_UNREADABLE):
-            if name in record.entries or not path.is_file():
+            if name in record.entries or not (path := folder / name).is_file():
                 continue
             if command == "run" and name in GROWING:
                 record.adopt(name, None)
-                continue
-            if not looks_ours(path, command.startswith(("study", "benchmark"))):
-                continue
-            if name.endswith(".png") and whole and name not in drawn:
-                quoted = base64.b64encode(path.read_bytes()).decode()
-            else:
-                listed = name.endswith(".toml") and whole and command == "run"
-                quoted = escape(path.read_text("utf-8")) if listed else ""
-            if quoted in page:
+            elif is_unchanged(name):
                 record.adopt(name, digest(path))
                 if name.endswith(".toml"):
-                    _adopt_inputs(record, path)
+                    _adopt_inputs(record, path, latest)
     record.adopt(SUMMARY, digest(folder / SUMMARY))
 
 
-def _adopt_inputs(record: Record, saved: Path) -> None:
+def _adopt_inputs(record: Record, saved: Path, latest: float) -> None:
     """The user may have pointed the case at a file of theirs, so these are never deleted."""
     case = load_case(saved)
     for name, path in copies(case, companions(case.mesh)).items():
-        if path.resolve() == record.root / name:
+        if path.resolve() == record.root / name and path.stat().st_mtime <= latest:
             record.adopt(name, digest(path), inferred=True)

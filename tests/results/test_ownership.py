@@ -1,6 +1,7 @@
 """No command replaces or deletes a file that it did not write."""
 
 import json
+import os
 import shutil
 import tarfile
 from pathlib import Path
@@ -127,13 +128,15 @@ def stop_early(phase, share):
 @pytest.mark.parametrize("out", ["run", "new"])
 def test_a_file_that_was_edited_is_the_users(out):
     assert main([*RUN, "--out", "new"]) == 0
-    names = ["summary.json", "case.toml", "probes.csv", "energy.csv"]
-    names += ["report.html", "cutaway.png"] if out == "run" else ["fields.vtkhdf", "inputs/bar.inp"]
+    names = ["summary.json", "case.toml", "probes.csv", "energy.csv", "inputs/bar.inp"]
+    names += ["report.html", "cutaway.png"] if out == "run" else ["fields.vtkhdf"]
     for path in (Path(out, name) for name in names):
-        ours = path.read_bytes()
-        path.write_bytes(ours + b"# my note\n")
+        ours = path.rename("aside")
+        path.write_bytes(ours.read_bytes() + b"# my note\n")
+        later = ours.stat().st_mtime + 3600
+        os.utime(path, (later, later))
         assert_refused(*RUN, "--out", out, "--overwrite")
-        path.write_bytes(ours)
+        ours.replace(path)
     assert main([*RUN, "--out", out, "--overwrite"]) == 0
 
 

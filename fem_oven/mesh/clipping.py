@@ -20,7 +20,10 @@ def _clip(polygons: np.ndarray, heights: np.ndarray) -> np.ndarray:
 
 
 def overlap(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For pairs of simplices: each point's pair, its place on the first, and its share of that."""
+    """For pairs of simplices: each point's pair, its place on the first, and its share of that.
+
+    The overlap's corners are among the points, with no share, as a gap is widest at one of them.
+    """
     origin, edges = first[:, :1], first[:, 1:] - first[:, :1]
     local = (second - origin) @ np.linalg.pinv(edges)
     if first.shape[1] == 2:
@@ -34,6 +37,8 @@ def overlap(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarr
         local = _clip(local, 1 - local.sum(axis=-1))
         pieces = local[:, [[0, k, k + 1] for k in range(1, 5)]]
         at, weights = _triangle_rule()
+    corners = np.eye(first.shape[1])[:, 1:]
+    at, weights = np.vstack([at, corners]), np.append(weights, np.zeros(len(corners)))
     sizes = abs(np.linalg.det(pieces[:, :, 1:] - pieces[:, :, :1]))
     pair, which = np.nonzero(sizes > 1e-12)
     pieces = pieces[pair, which]

@@ -1,23 +1,25 @@
 """Where the outer faces of two bodies touch, whether their meshes match or not."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from fem_oven.mesh import tessellation
+from fem_oven.mesh.boxes import overlapping
+from fem_oven.mesh.clearance import Verdict, closes, covariance, judge, touching, worst
 from fem_oven.mesh.clipping import overlap
+from fem_oven.mesh.faceting import ROUNDING_CAP, SMOOTH, Skin, dot, heights, unit
 from fem_oven.mesh.locate import invert
-from fem_oven.mesh.mesh import Block, Mesh
+from fem_oven.mesh.mesh import Block, Mesh, distinct
 from fem_oven.mesh.quadrature import area_vectors, determinants, gauss_rule, tangents
 from fem_oven.mesh.region import Region
 from fem_oven.mesh.shapes import MAX_FACES
 
 TURN = 0.15  # radians between the flat pieces of a curved face
-SMOOTH = 0.45  # cosine of the sharpest bend between faces that is not taken for an edge
+
+Wanted = Callable[[np.ndarray], np.ndarray]  # which pairs of cells, given as (2, pair), to examine
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,18 @@ class Interface:
     @property
     def area(self) -> float:
         return float(self.weights.sum())
+
+    def take(self, points: np.ndarray) -> "Interface":
+        (near, far), (ours, theirs) = self.values, self.faces
+        return Interface(
+            self.weights[points], (near[points], far[points]), (ours[points], theirs[points])
+        )
+
+
+def _joined(parts: list[Interface]) -> Interface:
+    ours, theirs = (sparse.vstack([p.values[k] for p in parts], format="csr") for k in (0, 1))
+    near, far = (np.concatenate([part.faces[k] for part in parts]) for k in (0, 1))
+    return Interface(np.concatenate([part.weights for part in parts]), (ours, theirs), (near, far))
 
 
 def depths(mesh: Mesh, faces: Block) -> np.ndarray:
@@ -47,134 +61,157 @@ def _flat_areas(mesh: Mesh, faces: Block) -> np.ndarray:
     return np.linalg.norm(area_vectors(tangents(mesh.points, faces, at)), axis=-1) @ weights
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
-
-
-class _Side:
-    """Faces of one shape, cut into simplices, with how far each may be from the true surface."""
-
-    def __init__(self, mesh: Mesh, faces: Block, gap: float | None) -> None:
-        self.faces = faces
-        cut = tessellation.triangles if mesh.dim == 3 else tessellation.segments
-        self.simplices, self.rows = cut(mesh.points, faces, TURN)
-        vectors = area_vectors(self.simplices[:, 1:] - self.simplices[:, :1])
-        self.normals, sizes = _unit(vectors), np.linalg.norm(vectors, axis=1)
-        # Scaled so that a face's pieces add up to its curved area.
-        self.areas = sizes * (_flat_areas(mesh, faces) / np.bincount(self.rows, sizes))[self.rows]
-        self.depths = depths(mesh, faces)
-        self.slack = np.full(len(faces), gap / 2) if gap else self._sag(mesh)
-        self.centres = self.simplices.mean(axis=1)
-        self.radii = np.linalg.norm(self.simplices - self.centres[:, None], axis=2).max(axis=1)
-        self.radii += self.slack[self.rows]
-
-    def _sag(self, mesh: Mesh) -> np.ndarray:
-        """A chord sags by its length × the bend to its neighbours / 8; a parabola by far less."""
-        faces, corners = self.faces, mesh.points[self.faces.corners]
-        normals = _unit(area_vectors(tangents(mesh.points, faces, faces.shape.centre[None]))[:, 0])
-        rows = np.arange(len(faces)).repeat(faces.shape.corner_count)
-        incidence = sparse.csr_array((np.ones(len(rows)), (rows, faces.corners.ravel())))
-        own, other = (incidence @ incidence.T).nonzero()
-        cosine = (normals[own] * normals[other]).sum(axis=1).clip(max=1)
-        bend = np.arccos(np.where(cosine > SMOOTH, cosine, 1))
-        across = _unit(normals[other] - cosine[:, None] * normals[own])
-        length = np.ptp((corners[own] @ across[..., None])[..., 0], axis=1)
-        sag = np.zeros(len(faces))
-        np.maximum.at(sag, own, length * (bend / 4 if faces.shape.order == 1 else bend**2 / 20))
-        size = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
-        return sag + 5e-4 * np.minimum(size, self.depths)
-
-
-def _near_pairs(first: _Side, second: _Side) -> tuple[np.ndarray, np.ndarray]:
-    """Simplices that face each other closely. The larger of each pair finds the smaller."""
-    found = []
-    for one, other in ((first, second), (second, first)):
-        near = cKDTree(other.centres).query_ball_point(one.centres, 2 * one.radii)
-        own = np.repeat(np.arange(len(near)), [len(items) for items in near])
-        theirs = np.concatenate(near).astype(int)
-        larger = np.greater_equal if one is first else np.greater
-        keep = larger(one.radii[own], other.radii[theirs])
-        keep &= (one.normals[own] * other.normals[theirs]).sum(axis=1) < -SMOOTH
-        found.append((own[keep], theirs[keep]))
-    i, j = np.concatenate([found[0], found[1][::-1]], axis=1)
-    slack = first.slack[first.rows[i]] + second.slack[second.rows[j]]
-    ours, theirs = first.simplices[i], second.simplices[j]
-    margin = (slack + TURN / 4 * (first.radii[i] + second.radii[j]))[:, None]
-    keep = (ours.min(axis=1) < theirs.max(axis=1) + margin) & (
-        theirs.min(axis=1) < ours.max(axis=1) + margin
-    )
-    return i[keep.all(axis=1)], j[keep.all(axis=1)]
-
-
 def _reader(mesh: Mesh, faces: Block, at: np.ndarray) -> sparse.csr_array:
     starts = np.arange(len(faces) + 1) * faces.nodes.shape[1]
     data = faces.shape.values(at).ravel(), faces.nodes.ravel(), starts
     return sparse.csr_array(data, (len(faces), len(mesh.points)))
 
 
-def _unmatched(mesh: Mesh, first: _Side, second: _Side) -> Iterator[Interface]:
-    """Integrate over the overlap of each pair, so that no face's edge cuts through a rule."""
-    pairs = np.column_stack(_near_pairs(first, second))
-    for i, j in (chunk.T for chunk in np.split(pairs, range(10_000, len(pairs), 10_000))):
-        if not len(i):
+def _by_kind(kinds: np.ndarray, pairs: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Batches of pairs whose sides have one shape each."""
+    keys = (kinds[pairs[0]] * (kinds.max() + 1)) + kinds[pairs[1]]
+    for key in np.unique(keys):
+        alike = pairs[:, keys == key]
+        yield from np.split(alike, range(size, alike.shape[1], size), axis=1)
+
+
+def _within(
+    points: np.ndarray, normals: np.ndarray, reach: np.ndarray, pairs: np.ndarray
+) -> np.ndarray:
+    """The pairs that are within reach of each other along both their normals."""
+    for own in (0, 1):
+        ours, theirs = (heights(points[side], normals[pairs[own]]) for side in pairs)
+        apart = np.maximum(ours[0] - theirs[1], theirs[0] - ours[1])
+        pairs = pairs[:, apart <= reach[pairs].sum(axis=0)]
+    return pairs
+
+
+class _Search:
+    """Narrows the pairs of faces down, from their boxes to the distance at each point."""
+
+    def __init__(self, skin: Skin, labels: np.ndarray, gap: float | None, wanted: Wanted) -> None:
+        self.skin, self.mesh, self.labels, self.gap = skin, skin.mesh, labels, gap
+        self.wanted = lambda rows: wanted(skin.ids[rows] // MAX_FACES)
+        slack = skin.sag + skin.error + ROUNDING_CAP * skin.sizes
+        self.slack = np.full(len(labels), gap / 2) if gap else slack
+
+    def near_faces(self) -> np.ndarray:
+        skin = self.skin
+        reach = self.slack + skin.warp / 3  # a parabola swings out beyond its nodes
+        pairs = overlapping(skin.low - reach[:, None], skin.high + reach[:, None], self.labels)
+        facing = dot(*skin.normals[pairs]) < skin.turn[pairs].sum(axis=0) - SMOOTH
+        pairs = pairs[:, facing]
+        return _within(skin.points, skin.normals, reach, pairs[:, self.wanted(pairs)])
+
+    def matched(self, pairs: np.ndarray, lumped: bool) -> Iterator[Interface]:
+        """Faces whose nodes coincide need only one side's own rule."""
+        skin, mesh = self.skin, self.mesh
+        alike = np.equal(*skin.kinds[pairs])
+        alike &= abs(np.subtract(*skin.low[pairs])).max(axis=1) < 1e-8 * skin.sizes[pairs[0]]
+        for rows in _by_kind(skin.kinds, pairs[:, alike], 10_000):
+            first, second = map(skin.faces, rows)
+            ours, theirs = mesh.points[first.nodes], mesh.points[second.nodes]
+            apart = abs(ours[:, :, None] - theirs[:, None]).max(axis=-1)
+            same = apart.min(axis=2).max(axis=1) < 1e-8 * skin.sizes[rows[0]]
+            if same.any():
+                nodes = np.take_along_axis(second.nodes, apart.argmin(axis=2), axis=1)
+                twins = first, Block(second.shape, nodes, second.ids)
+                near, far = (Region(mesh, [side.take(same)], lumped) for side in twins)
+                yield Interface(near.weights, (near.values, far.values), (near.owners, far.owners))
+
+    def _cut(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Flat simplices on faces of one kind, and their normals, areas and rows."""
+        mesh, faces = self.mesh, self.skin.faces(rows)
+        cut = tessellation.triangles if mesh.dim == 3 else tessellation.segments
+        simplices, owners = cut(mesh.points, faces, TURN)
+        vectors = area_vectors(simplices[:, 1:] - simplices[:, :1])
+        sizes = np.linalg.norm(vectors, axis=1)
+        # Scaled so that a face's pieces add up to its curved area.
+        areas = sizes * (_flat_areas(mesh, faces) / np.bincount(owners, sizes))[owners]
+        return simplices, unit(vectors), areas, rows[owners]
+
+    def unmatched(self, pairs: np.ndarray) -> Iterator[Interface]:
+        """Integrate over the overlap of each pair, so that no face's edge cuts through a rule."""
+        skin, mesh, rows = self.skin, self.mesh, np.unique(pairs)
+        if not len(rows):
             return
-        pair, places, shares = overlap(first.simplices[i], second.simplices[j])
-        if not len(pair):
-            continue
-        i, j = i[pair], j[pair]
-        rows = first.rows[i], second.rows[j]
-        ours, theirs = first.faces.take(rows[0]), second.faces.take(rows[1])
+        kinds = [rows[skin.kinds[rows] == kind] for kind in np.unique(skin.kinds[rows])]
+        self.curvature, self.depths = skin.curvature(rows), np.zeros(len(skin.ids))
+        for alike in kinds:
+            self.depths[alike] = depths(mesh, skin.faces(alike))
+        cuts = zip(*map(self._cut, kinds), strict=True)
+        simplices, normals, areas, owners = map(np.concatenate, cuts)
+        low, high = simplices.min(axis=1), simplices.max(axis=1)
+        chord = TURN / 8 * np.linalg.norm(high - low, axis=1)
+        warp = skin.warp[owners]
+        reach = self.slack[owners] + np.where(skin.curved[owners], np.minimum(chord, warp), warp)
+        pairs = overlapping(low - reach[:, None], high + reach[:, None], self.labels[owners])
+        pairs = pairs[:, dot(*normals[pairs]) < -SMOOTH]
+        pairs = _within(simplices, normals, reach, pairs[:, self.wanted(owners[pairs])])
+        found = []
+        for i, j in _by_kind(skin.kinds[owners], pairs, 5_000):
+            pair, places, shares = overlap(simplices[i], simplices[j])
+            if len(pair):
+                i, j = i[pair], j[pair]
+                weights = shares * areas[i]
+                found.append(
+                    self._measure(owners[np.stack([i, j])], pair, places, normals[i], weights)
+                )
+        if found:
+            parts, verdicts, closed = zip(*found, strict=True)
+            whole = _joined(list(parts))
+            patches = skin.patches[np.searchsorted(skin.ids, whole.faces)]
+            yield whole.take(
+                touching(np.hstack(verdicts), np.hstack(closed), patches, whole.weights)
+            )
+
+    def _measure(
+        self,
+        rows: np.ndarray,
+        pair: np.ndarray,
+        places: np.ndarray,
+        normals: np.ndarray,
+        weights: np.ndarray,
+    ) -> tuple[Interface, np.ndarray, np.ndarray]:
+        """Those of these points at which the faces may touch, with what is found at each."""
+        mesh = self.mesh
+        ours, theirs = map(self.skin.faces, rows)
         here, _ = invert(mesh.points, ours, places)
-        places = _reader(mesh, ours, here) @ mesh.points
+        places = (near := _reader(mesh, ours, here)) @ mesh.points
         there, _ = invert(mesh.points, theirs, places)
-        gap = ((_reader(mesh, theirs, there) @ mesh.points - places) * first.normals[i]).sum(axis=1)
+        gap = dot((far := _reader(mesh, theirs, there)) @ mesh.points - places, normals)
+        close = abs(gap) <= self.slack[rows].sum(axis=0)
+        verdicts = np.where(close, Verdict.FLUSH, Verdict.APART)
+        closed = close
+        if not self.gap:
+            spreads = covariance(mesh, ours, here), covariance(mesh, theirs, there)
+            found = judge(self.skin, self.curvature, rows, self.depths[rows], gap, spreads)
+            verdicts = worst(pair, np.maximum(verdicts, found))
+            closed = closes(self.skin, rows, gap)
         # The far sides of two thin layers also face opposite ways, but lie behind each other.
-        deepest = (first.depths[rows[0]] + second.depths[rows[1]]) / 2
-        keep = (abs(gap) <= first.slack[rows[0]] + second.slack[rows[1]]) & (gap > -deepest)
+        keep = (verdicts < Verdict.APART) & (gap > -self.depths[rows].mean(axis=0)) & (weights > 0)
         turn = 2 * np.pi * places[:, 0] if mesh.kind == "axisymmetric" else mesh.thickness
-        yield Interface(
-            (shares * first.areas[i] * turn)[keep],
-            (
-                _reader(mesh, ours.take(keep), here[keep]),
-                _reader(mesh, theirs.take(keep), there[keep]),
-            ),
-            (ours.ids[keep], theirs.ids[keep]),
-        )
+        part = Interface(weights * turn, (near, far), (ours.ids, theirs.ids))
+        return part.take(keep), verdicts[keep], closed[keep]
 
 
-def _matched(mesh: Mesh, first: Block, second: Block, lumped: bool) -> Interface | None:
-    """Faces whose nodes coincide need only one side's own rule."""
-    if first.shape != second.shape:
+def interface_among(
+    mesh: Mesh,
+    labels: np.ndarray,
+    gap: float | None = None,
+    lumped: bool = False,
+    wanted: Wanted = lambda cells: np.ones(cells.shape[1], bool),
+) -> Interface | None:
+    """Between cells of different labels, the lower on the first side. Negative ones stay out."""
+    ids = mesh.boundary[labels[mesh.boundary // MAX_FACES] >= 0]
+    if not len(ids) or not np.ptp(labels := labels[ids // MAX_FACES]):
         return None
-    ours, theirs = mesh.points[first.nodes], mesh.points[second.nodes]
-    distance, partner = cKDTree(theirs.mean(axis=1)).query(ours.mean(axis=1))
-    tolerance = 1e-8 * np.ptp(ours, axis=1).max(axis=1)
-    rows = np.flatnonzero(distance < tolerance)
-    apart = abs(ours[rows, :, None] - theirs[partner[rows], None]).max(axis=-1)
-    same = apart.min(axis=2).max(axis=1) < tolerance[rows]
-    rows, order = rows[same], apart[same].argmin(axis=2)
-    if not len(rows):
-        return None
-    twins = second.take(partner[rows])
-    twins = Block(twins.shape, np.take_along_axis(twins.nodes, order, axis=1), twins.ids)
-    near, far = Region(mesh, [first.take(rows)], lumped), Region(mesh, [twins], lumped)
-    return Interface(near.weights, (near.values, far.values), (near.owners, far.owners))
-
-
-def _within_reach(mesh: Mesh, faces: np.ndarray, others: np.ndarray, gap: float) -> np.ndarray:
-    """The faces that come near the bounding box of the others."""
-    if not len(others):
-        return others
-    far = np.concatenate([mesh.points[block.nodes.ravel()] for block in mesh.faces(others)])
-    kept = [faces[:0]]
-    for block in mesh.faces(faces):
-        nodes = mesh.points[block.nodes]
-        reach = np.ptp(nodes, axis=1).max(axis=1, keepdims=True) + gap
-        near = (nodes.min(axis=1) - reach < far.max(axis=0)) & (
-            nodes.max(axis=1) + reach > far.min(axis=0)
-        )
-        kept.append(block.ids[near.all(axis=1)])
-    return np.sort(np.concatenate(kept))
+    search = _Search(Skin(mesh, ids), labels, gap, wanted)
+    pairs = search.near_faces()
+    parts = list(search.matched(pairs, lumped))
+    taken = np.isin(ids, distinct(side for part in parts for side in part.faces))
+    parts += search.unmatched(pairs[:, ~taken[pairs].any(axis=0)])
+    return _joined(parts) if sum(part.area for part in parts) > 0 else None
 
 
 def find_interface(
@@ -188,18 +225,6 @@ def find_interface(
 
     Faces touch if they are no further apart than `gap`, by default what faceting can explain.
     """
-    faces = [mesh.outer_faces(first), mesh.outer_faces(second)]
-    faces = [_within_reach(mesh, own, other, gap or 0.0) for own, other in (faces, faces[::-1])]
-    blocks = [mesh.faces(side) for side in faces]
-    parts = [part for a, b in product(*blocks) if (part := _matched(mesh, a, b, lumped))]
-    sides = []
-    for side, ids in enumerate(faces):
-        for part in parts:
-            ids = np.setdiff1d(ids, part.faces[side])
-        sides.append([_Side(mesh, block, gap) for block in mesh.faces(ids)])
-    parts += [part for pair in product(*sides) for part in _unmatched(mesh, *pair)]
-    if not sum(part.area for part in parts) > 0:
-        return None
-    ours, theirs = (sparse.vstack([p.values[k] for p in parts], format="csr") for k in (0, 1))
-    near, far = (np.concatenate([part.faces[k] for part in parts]) for k in (0, 1))
-    return Interface(np.concatenate([part.weights for part in parts]), (ours, theirs), (near, far))
+    labels = np.full(mesh.cell_count, -1)
+    labels[first], labels[second] = 0, 1
+    return interface_among(mesh, labels, gap, lumped)

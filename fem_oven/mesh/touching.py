@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_oven.mesh.interface import find_interface
+from fem_oven.mesh.interface import interface_among
 from fem_oven.mesh.mesh import Mesh, describe
 from fem_oven.mesh.region import Region
 from fem_oven.mesh.shapes import MAX_FACES
@@ -64,31 +64,30 @@ def unjoined(
     names, owner = [*bodies, "cells without a material"], _owners(mesh, bodies)
     piece = np.concatenate([mesh.pieces[block.nodes[:, 0]] for block in mesh.blocks])
     solid = np.unique(piece * len(names) + owner, return_inverse=True)[1]
-    count, contacts = solid.max() + 1, list(contacts)
-    welded = np.unique(np.sort(solid[mesh.neighbours // MAX_FACES], axis=1) @ [count, 1])
-    found: dict[tuple[int, int, bool], tuple[float, np.ndarray]] = {}
-    # Any two solids differ in some bit of their numbers, so log₂ n searches meet every pair.
-    for bit in (1 << k for k in range(int(count - 1).bit_length())):
-        interface = find_interface(mesh, np.flatnonzero(solid & bit), np.flatnonzero(~solid & bit))
-        if interface is None:
-            continue
-        cells = np.array(interface.faces) // MAX_FACES
-        open_ = (solid[cells[0]] ^ solid[cells[1]]) % bit == 0  # not met at a lower bit
+    contacts = list(contacts)
+
+    def open_(cells: np.ndarray) -> np.ndarray:
+        free = np.ones(cells.shape[1], bool)
         for sides in contacts:
             ours, theirs = (np.isin(cells, side) for side in sides)
-            open_ &= ~(ours[0] & theirs[1]) & ~(ours[1] & theirs[0])
-        joined = np.isin(np.sort(solid[cells], axis=0).T @ [count, 1], welded)
-        keys = np.column_stack([*np.sort(owner[cells], axis=0), joined])
-        for key in np.unique(keys[open_], axis=0):
-            points = np.flatnonzero(open_ & (keys == key).all(axis=1))
-            weights = interface.weights[points]
-            heaviest = points[[weights.argmax()]]
-            (face,) = mesh.faces(interface.faces[0][heaviest])
-            if weights.sum() > SLIVER * Region(mesh, [face]).measure:
-                place = (interface.values[0][heaviest] @ mesh.points)[0]
-                area = found.get(pair := tuple(key.tolist()), (0.0, place))[0]
-                found[pair] = area + float(weights.sum()), place
-    return [
-        Touch((names[first], names[second]), area, place, bool(joined))
-        for (first, second, joined), (area, place) in sorted(found.items())
-    ]
+            free &= ~(ours[0] & theirs[1]) & ~(ours[1] & theirs[0])
+        return free
+
+    if (interface := interface_among(mesh, solid, wanted=open_)) is None:
+        return []
+    cells, code = np.array(interface.faces) // MAX_FACES, [solid.max() + 1, 1]
+    welded = np.sort(solid[mesh.neighbours // MAX_FACES], axis=1) @ code
+    joined = np.isin(solid[cells].T @ code, welded)
+    sizes = len(names), len(names), 2
+    keys = np.ravel_multi_index((*np.sort(owner[cells], axis=0), joined), sizes)
+    found = []
+    for key in np.unique(keys):
+        points = np.flatnonzero(keys == key)
+        weights = interface.weights[points]
+        heaviest = points[[weights.argmax()]]
+        if weights.sum() > SLIVER * Region(mesh, mesh.faces(interface.faces[0][heaviest])).measure:
+            first, second, elsewhere = np.unravel_index(key, sizes)
+            place = (interface.values[0][heaviest] @ mesh.points)[0]
+            pair = names[first], names[second]
+            found.append(Touch(pair, float(weights.sum()), place, bool(elsewhere)))
+    return found

@@ -1,7 +1,6 @@
 """What a model holds and what is wrong with it, found without solving it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,27 +8,26 @@ from typing import Any
 import numpy as np
 
 from fem_oven.analysis.reporting import Report, reporting
+from fem_oven.analysis.trial import is_of_the_model, try_out
+from fem_oven.case.draft import STAND_IN, Draft, texts
 from fem_oven.case.schema import Case
-from fem_oven.errors import InputError, blame
+from fem_oven.errors import InputError, blame, nearest
 from fem_oven.mesh.checks import jacobian_ratios, refuse_inverted, where
+from fem_oven.mesh.gmsh_driver import ready_made
 from fem_oven.mesh.inventory import Rows, body_rows, surface_rows
 from fem_oven.mesh.loading import mesh_of
 from fem_oven.mesh.memory import GB, memory_available
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
-from fem_oven.mesh.selection import add_selections
 from fem_oven.mesh.touching import unjoined, welds
 from fem_oven.ownership import discard
-from fem_oven.physics.assembly import cells_by_body
 from fem_oven.physics.model import Model
 from fem_oven.render.groups import draw_groups
 from fem_oven.render.painter import RenderError
 from fem_oven.results.budget import memory_needed, refuse_large_mesh
-from fem_oven.results.building import build_model
 from fem_oven.results.progress import Progress, silent
 
 POOR = 0.02  # a Jacobian ratio below which a cell's gradients are not to be trusted
-SCOUTING = 1e-2  # the view factors' accuracy: enough to find a leak, and quick
 
 
 @dataclass
@@ -45,27 +43,15 @@ class Findings:
     def passed(self) -> bool:
         return not self.problems
 
-    @contextmanager
-    def _noting(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.problems.append(": ".join(filter(None, (error.key, error.problem))))
-            of_model = error.key in ("", "mesh", "bodies") or "leaks" in error.problem
-            self.bad_input |= not of_model
 
-
-def _known(mesh: Mesh, names: tuple[str, ...]) -> np.ndarray:
-    return np.concatenate([mesh.bodies.get(name, np.empty(0, int)) for name in names])
-
-
-def _contact_rows(case: Case, mesh: Mesh, model: Model | None) -> Rows:
+def _contact_rows(draft: Draft, case: Case, mesh: Mesh, model: Model | None) -> Rows:
     """Bodies that share nodes, and each [contact] that has faces to act on."""
     rows = []
     bodies = {name: mesh.bodies[name] for name in case.bodies if name in mesh.bodies}
     for name, term in model.contacts.items() if model else ():
         table = case.contact[name]
         how = "bonded" if np.isinf(table.conductance) else f"{table.conductance:g} W/(m² K)"
+        how = "with a slip" if ("contact", name) in draft.patched else how
         sides = " and ".join(" + ".join(side) for side in table.between)
         rows.append((sides, f"contact.{name}, {how}", term.interface.area))
     for pair, faces in welds(model.mesh if model else mesh, bodies).items():
@@ -73,38 +59,56 @@ def _contact_rows(case: Case, mesh: Mesh, model: Model | None) -> Rows:
     return [dict(zip(("contact", "joined_by", "area_m2"), row, strict=True)) for row in rows]
 
 
-def _note_touching(case: Case, mesh: Mesh, findings: Findings) -> None:
+def _note_touching(draft: Draft, case: Case, mesh: Mesh, findings: Findings) -> None:
+    def cells(side: object) -> np.ndarray:
+        """A contact with a slip in it is taken to cover whatever it may have meant."""
+        names = [
+            name if name in mesh.bodies else nearest(name, mesh.bodies) for name in texts(side)
+        ]
+        return mesh.body(map(str, names)) if names and all(names) else np.arange(mesh.cell_count)
+
+    contacts = []
+    for table in draft.stated("contact").values():
+        sides = table.get("between") if isinstance(table, dict) else None
+        first, second = sides if isinstance(sides, list) and len(sides) == 2 else (None, None)
+        contacts.append((cells(first), cells(second)))
     bodies = {name: mesh.bodies[name] for name in case.bodies if name in mesh.bodies}
-    contacts = [
-        (_known(mesh, t.between[0]), _known(mesh, t.between[1])) for t in case.contact.values()
-    ]
     for touch in unjoined(mesh, bodies, contacts):
         (findings.warnings if touch.joined_elsewhere else findings.problems).append(str(touch))
 
 
-def _examine(case: Case, progress: Progress) -> tuple[Mesh, Findings]:
+def _mesh(draft: Draft, announce: Callable[[Path], None]) -> Mesh:
+    case = draft.case()
+    if any(slip.key.split(".")[0] == "mesh" for slip in draft.slips) or ("mesh",) in draft.patched:
+        raise draft.failure()
+    if case.mesh.script and not ready_made(case.mesh):
+        announce(case.mesh.script)
+    try:
+        refuse_large_mesh(case.replace({"surfaces": {}}))
+        with blame("mesh.file" if case.mesh.file else "mesh.script"):
+            return mesh_of(case.mesh)
+    except InputError as error:
+        raise draft.failure(error) from None
+
+
+def _examine(
+    draft: Draft, progress: Progress, announce: Callable[[Path], None]
+) -> tuple[Case, Mesh, Findings]:
     progress("mesh", None)
-    refuse_large_mesh(case)
-    with blame("mesh.file" if case.mesh.file else "mesh.script", case.path):
-        mesh = mesh_of(case.mesh)
-    findings, model = Findings({}), None
-    with findings._noting():
+    mesh, sound = _mesh(draft, announce), True
+    try:
         refuse_inverted(mesh)
-    sound = findings.passed
-    with findings._noting():
-        add_selections(mesh, case.surfaces)
-    with findings._noting():
-        cells_by_body(case, mesh)
-    if findings.passed:
-        rough = {
-            f'enclosure."{name}".accuracy': max(table.accuracy, SCOUTING)
-            for name, table in case.enclosure.items()
-        }
-        with findings._noting():
-            model = build_model(case.replace(rough), mesh, progress=progress)
+    except InputError as error:
+        sound = False
+        draft.note(error)
+    case, model = try_out(draft, mesh, sound, progress)
+    findings = Findings({})
+    for slip in draft.slips:
+        findings.problems.append(": ".join(filter(None, (slip.key, slip.problem))))
+        findings.bad_input |= not is_of_the_model(slip)
     if sound:
         progress("contacts", None)
-        _note_touching(case, mesh, findings)
+        _note_touching(draft, case, mesh, findings)
         if len(poor := np.flatnonzero(jacobian_ratios(mesh) < POOR)):
             findings.warnings.append(
                 f"{len(poor)} cell(s) are nearly flat at a corner, the first {where(mesh, poor)}"
@@ -122,9 +126,9 @@ def _examine(case: Case, progress: Progress) -> tuple[Mesh, Findings]:
             {"body": "", "material": materials.get(r["body"], "")} | r for r in body_rows(mesh)
         ],
         "surfaces": surface_rows(mesh),
-        "contacts": _contact_rows(case, mesh, model),
+        "contacts": _contact_rows(draft, case, mesh, model),
     }
-    return mesh, findings
+    return case, mesh, findings
 
 
 def overview(summary: dict[str, Any]) -> list[str]:
@@ -153,7 +157,7 @@ def _write(report: Report, case: Case, mesh: Mesh, findings: Findings) -> None:
     report.progress("picture", None)
     discard(picture := report.folder / "groups.png")
     try:
-        draw_groups(mesh, picture, [*case.bodies, *case.surfaces])
+        draw_groups(mesh, picture, [n for n in (*case.bodies, *case.surfaces) if n != STAND_IN])
     except RenderError as error:
         findings.warnings.append(f"no picture of the groups: {error}")
     report.text("No problems found." if findings.passed else "The check failed.")
@@ -183,11 +187,22 @@ def check_case(
     With `out`, also write summary.json, report.html and groups.png there. Raises `InputError` only
     if there is no mesh to examine.
     """
+    return check_draft(Draft.of(case), out, overwrite, progress, lambda script: None)
+
+
+def check_draft(
+    draft: Draft,
+    out: str | Path | None,
+    overwrite: bool,
+    progress: Progress,
+    announce: Callable[[Path], None],
+) -> Findings:
+    """The same for a case that may not be valid. `announce` is told of a script before it runs."""
     if out is None:
-        return _examine(case, progress)[1]
+        return _examine(draft, progress, announce)[2]
     with reporting(
-        f"Check of {case.path.stem}", out, overwrite, progress, "check", ["groups.png"]
+        f"Check of {draft.path.stem}", out, overwrite, progress, "check", ["groups.png"]
     ) as report:
-        mesh, findings = _examine(case, progress)
+        case, mesh, findings = _examine(draft, progress, announce)
         _write(report, case, mesh, findings)
     return findings

@@ -41,6 +41,12 @@ def load_case(
     """
     if isinstance(case, Mapping):
         return case_from_source(case, Path.cwd() / "case", changes or {})
+    path = case_file(case)
+    return case_from_source(read_toml(path), path.absolute(), changes or {})
+
+
+def case_file(case: str | Path) -> Path:
+    """The file that a path, a folder or a built-in name stands for."""
     path, known = Path(case), built_in_cases()
     if not path.is_file():
         if str(case) in known:
@@ -53,7 +59,7 @@ def load_case(
                 f"no such case file or built-in case; {suggestion(str(case), [*known, *near])}",
                 file=case,
             )
-    return case_from_source(read_toml(path), path.absolute(), changes or {})
+    return path
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -84,12 +90,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}; {remedy}", file=path) from error
 
 
+def changed(source: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a case's tables with dotted keys set."""
+    tables = _plain(source)
+    for key, value in changes.items():
+        _assign(tables, key, _plain(value))
+    return tables
+
+
 def case_from_source(source: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
     context = Context(path.parent)
     with blame(file=path):
-        source = _plain(source)
-        for key, value in changes.items():
-            _assign(source, key, _plain(value))
+        source = changed(source, changes)
         case = validated(Case, source, context)
     case._origin = Origin(path=path, source=dict(source), files=context.files)
     for key, function in functions(case):
@@ -103,7 +115,9 @@ def validated(root: type[Tables], source: Mapping[str, Any], context: Context) -
     try:
         return root.model_validate(_plain(source), context=context)
     except ValidationError as error:
-        raise _explain(root, error) from None
+        # A mistyped key comes first, as it also causes a 'missing' error.
+        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        raise explained(root, first) from None
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
@@ -181,7 +195,7 @@ def stated_value(case: Case, key: str) -> Any:
     return copy.deepcopy(holder[slot])
 
 
-def _known_keys(section: type[Section], location: tuple[Any, ...]) -> list[str]:
+def known_keys(section: type[Section], location: tuple[Any, ...]) -> list[str]:
     """The keys of the table at a location of the case."""
 
     def sections(annotation: Any) -> list[type[Section]]:
@@ -198,9 +212,8 @@ def _known_keys(section: type[Section], location: tuple[Any, ...]) -> list[str]:
     return list(section.model_fields)
 
 
-def _explain(root: type[Section], failure: ValidationError) -> InputError:
-    """One message. A mistyped key comes first, as it also causes a 'missing' error."""
-    error = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
+def explained(root: type[Section], error: Mapping[str, Any]) -> InputError:
+    """One of Pydantic's errors in our words."""
     location = tuple(part for part in error["loc"] if part != "[key]")
     key = ".".join(map(str, location))
     cause = error.get("ctx", {}).get("error")
@@ -208,7 +221,7 @@ def _explain(root: type[Section], failure: ValidationError) -> InputError:
         return InputError(cause.problem, cause.key or key)
     match error["type"]:
         case "extra_forbidden":
-            known = _known_keys(root, location[:-1])
+            known = known_keys(root, location[:-1])
             problem = f"unknown key; {suggestion(str(location[-1]), known)}"
         case "missing":
             problem = "is missing; add it"

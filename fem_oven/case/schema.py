@@ -41,6 +41,16 @@ from fem_oven.errors import InputError, suggestion
 FORMAT = 1
 MAX_OUTPUTS = 100_000
 MAX_STEPS = 1_000_000
+# The loads that a controller may drive.
+DRIVABLE = (
+    "heat",
+    "flux",
+    "dielectric",
+    "convection",
+    "gas_flow",
+    "ambient_radiation",
+    "thermoelectric",
+)
 
 StartTemperature = Annotated[Function, varying(TEMPERATURE, "position")]
 
@@ -192,16 +202,7 @@ class Case(Section):
 
     @model_validator(mode="after")
     def _wired(self) -> Self:
-        kinds = (
-            "heat",
-            "flux",
-            "dielectric",
-            "convection",
-            "gas_flow",
-            "ambient_radiation",
-            "thermoelectric",
-        )
-        free = [f"{kind}.{name}" for kind in kinds for name in getattr(self, kind)]
+        free = [f"{kind}.{name}" for kind in DRIVABLE for name in getattr(self, kind)]
         known = list(free)
         for name, zone in self.controller.items():
             key = f"controller.{name}"

@@ -59,7 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with ExitStack() as options.cleanup:
             return options.execute(options) or 0
     except (InputError, SolveError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        for each in (error, *getattr(error, "others", ())):
+            print(f"error: {each}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         print("error: out of memory; use a coarser mesh", file=sys.stderr)

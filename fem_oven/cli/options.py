@@ -43,8 +43,8 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     return parse_settings(options.set)
 
 
-def case_of(options: argparse.Namespace) -> "Case":
-    from fem_oven.case.loading import load_case, read_toml
+def case_file_of(options: argparse.Namespace) -> Path:
+    from fem_oven.case.loading import case_file, read_toml
 
     if (path := Path(options.case)).suffix.lower() in _MESHES and path.is_file():
         try:
@@ -54,7 +54,13 @@ def case_of(options: argparse.Namespace) -> "Case":
             raise InputError(
                 f"is a mesh or a geometry, not a case; `{command}` writes a case for it", file=path
             ) from None
-    return load_case(options.case, settings_of(options))
+    return case_file(options.case)
+
+
+def case_of(options: argparse.Namespace) -> "Case":
+    from fem_oven.case.loading import load_case
+
+    return load_case(case_file_of(options), settings_of(options))
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

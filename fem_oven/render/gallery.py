@@ -7,12 +7,12 @@ from fem_oven.case.pictures import Picture
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.mesh.loading import load_mesh
+from fem_oven.mesh.mesh import Mesh
 from fem_oven.ownership import Record, digest, open_record
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout
 from fem_oven.results.budget import refuse_large_mesh
 from fem_oven.results.folder import PICTURES, REPORT, record_in
-from fem_oven.storage import data_folder
 
 CUTAWAY, HISTORIES = "cutaway", "histories"
 
@@ -67,9 +67,23 @@ def _excused(case: Case, name: str, changed: Collection[str]) -> set[str]:
         return set()
     if case.versions:  # saved by a run, perhaps with such changes, and it must run again
         return {"time", "probes", "mesh"}
-    # A built-in case's pictures fit its mesh, which is then not worth loading twice.
-    built_in = case.path.is_relative_to(data_folder("studies"))
-    return {"time", *(path[0] for path in paths)} | ({"mesh"} if built_in else set())
+    return {"time", *(path[0] for path in paths)}
+
+
+def check_picture(case: Case, name: str, mesh: Mesh | None, changed: Collection[str] = ()) -> None:
+    """Refuse a picture that does not fit the case, or the mesh if one is given."""
+    picture, excused = case.pictures[name], _excused(case, name, changed)
+    try:
+        check_name(case, name)
+        if "time" not in excused:
+            check_time(case, picture.time, case.time.end if case.time else 0)
+        if "probes" not in excused:
+            check_probes(case, picture)
+        placed = "mesh" not in excused and _needs_mesh(case, picture)
+        if mesh and placed and set(case.bodies) <= set(mesh.bodies):  # else the solve objects
+            Layout(case, mesh, picture)
+    except InputError as error:
+        raise InputError(error.problem, under(name, error), case.path) from None
 
 
 def check_pictures(case: Case, folder: Path, changed: Collection[str] = ()) -> None:
@@ -81,22 +95,11 @@ def check_pictures(case: Case, folder: Path, changed: Collection[str] = ()) -> N
     mesh, record = None, record_in(folder)
     record.vet([REPORT, *PICTURES])
     for name, picture in case.pictures.items():
-        excused = _excused(case, name, changed)
-        placed = "mesh" not in excused and _needs_mesh(case, picture)
+        placed = "mesh" not in _excused(case, name, changed) and _needs_mesh(case, picture)
         if placed and not mesh:
             refuse_large_mesh(case)
             mesh = load_mesh(case)
-        try:
-            check_name(case, name)
-            if not record.may_write(file := f"{name}.png"):
-                raise InputError(
-                    f"would replace '{folder / file}'; rename it or choose another --out"
-                )
-            if "time" not in excused:
-                check_time(case, picture.time, case.time.end if case.time else 0)
-            if "probes" not in excused:
-                check_probes(case, picture)
-            if mesh and placed and set(case.bodies) <= set(mesh.bodies):  # else the solve objects
-                Layout(case, mesh, picture)
-        except InputError as error:
-            raise InputError(error.problem, under(name, error), case.path) from None
+        check_picture(case, name, mesh if placed else None, changed)
+        if not record.may_write(file := f"{name}.png"):
+            problem = f"would replace '{folder / file}'; rename it or choose another --out"
+            raise InputError(problem, f"pictures.{name}", case.path)

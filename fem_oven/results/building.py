@@ -24,8 +24,6 @@ from fem_oven.results.result import Result
 
 log = logging.getLogger(__name__)
 
-SEARCH_UP_TO = 50_000  # outer faces; beyond that only `fem-oven check` looks for loose parts
-
 
 def _earlier_field(case: Case, mesh: Mesh) -> np.ndarray | None:
     """The field that `initial.result` names, on this mesh."""
@@ -53,7 +51,7 @@ def _earlier_field(case: Case, mesh: Mesh) -> np.ndarray | None:
 def _warn_of_unjoined(model: Model) -> None:
     """Loose parts that touch are silently adiabatic, the commonest slip in an imported model."""
     case, mesh = model.case, model.mesh
-    if case.mesh.is_built_in or not mesh.pieces.any() or len(mesh.boundary) > SEARCH_UP_TO:
+    if not mesh.pieces.any():
         return
     bodies = {name: mesh.body(name) for name in case.bodies}
     contacts = [(mesh.body(t.between[0]), mesh.body(t.between[1])) for t in case.contact.values()]
@@ -67,10 +65,16 @@ def build_model(case: Case, mesh: Mesh | None = None, *, progress: Progress = si
 
     Pass the `mesh` of `load_mesh` to share it between cases that differ in nothing geometric.
     """
-    return build(case, mesh, progress, lambda _: None)
+    return build(case, mesh, progress)
 
 
-def build(case: Case, mesh: Mesh | None, progress: Progress, vet: Callable[[Mesh], None]) -> Model:
+def build(
+    case: Case,
+    mesh: Mesh | None,
+    progress: Progress,
+    vet: Callable[[Mesh], None] = lambda _: None,
+    warn_of_unjoined: bool = True,
+) -> Model:
     """`vet` may refuse the mesh before the long work starts."""
     notes: dict[str, Any] = {}
     with phase("mesh", notes, progress):
@@ -82,7 +86,8 @@ def build(case: Case, mesh: Mesh | None, progress: Progress, vet: Callable[[Mesh
         warn_of_busy_memory(case, mesh)
     with phase("assembly", notes, progress):
         model = assemble(case, mesh, _earlier_field(case, mesh))
-        _warn_of_unjoined(model)
+        if warn_of_unjoined:
+            _warn_of_unjoined(model)
         for name in case.derived:
             evaluator(model, name)  # a bad one is refused now, before the view factors
     with phase("view_factors", notes, progress):

@@ -2,8 +2,9 @@
 
 import argparse
 import sys
+from pathlib import Path
 
-from fem_oven.cli.options import add_case, add_out, case_of, out_of
+from fem_oven.cli.options import add_case, add_out, case_file_of, out_of, settings_of
 from fem_oven.cli.terminal import print_table, progress_bar
 
 
@@ -12,14 +13,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_out(parser)
 
 
-def execute(options: argparse.Namespace) -> int:
-    case = case_of(options)
-    out = out_of(options, f"{case.path.stem}-check")
+def _announce(script: Path) -> None:
+    print(f"running the geometry script {script}, which is code", file=sys.stderr, flush=True)
 
-    from fem_oven.analysis.check import check_case, overview, tables
+
+def execute(options: argparse.Namespace) -> int:
+    from fem_oven.case.draft import Draft
+
+    draft = Draft.read(case_file_of(options), settings_of(options))
+    out = out_of(options, f"{draft.path.stem}-check")
+
+    from fem_oven.analysis.check import check_draft, overview, tables
 
     with progress_bar() as progress:
-        findings = check_case(case, out, overwrite=options.overwrite, progress=progress)
+        findings = check_draft(draft, out, options.overwrite, progress, _announce)
     print(*overview(findings.summary), sep="\n", end="\n\n")
     for columns in tables(findings.summary):
         print_table([list(columns), *map(list, zip(*columns.values(), strict=True))])
@@ -28,7 +35,7 @@ def execute(options: argparse.Namespace) -> int:
     for words in findings.warnings:
         print(f"warning: {words}", file=sys.stderr)
     for words in findings.problems:
-        print(f"error: {case.path}: {words}", file=sys.stderr)
+        print(f"error: {draft.path}: {words}", file=sys.stderr)
     if findings.passed:
         print("No problems found.")
         return 0

@@ -1,0 +1,266 @@
+"""A case with slips in it, patched one slip after another so that all of them come to light.
+
+A faulty entry is left out, or given a stand-in where others depend on it. What then fails only
+because of the patch is not reported.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, get_args, get_origin
+
+from pydantic import ValidationError
+
+from fem_oven.case.loading import case_from_source, changed, explained, known_keys, read_toml
+from fem_oven.case.schema import DRIVABLE, Case
+from fem_oven.case.values import Context, Section
+from fem_oven.errors import InputError, blame, nearest, suggestion
+
+Place = tuple[str, ...]  # the parts of a dotted key
+Lookup = Callable[[str], object]  # raises InputError if there is nothing of that name
+
+STAND_IN = "(none)"  # the name of a material, a body or a load that the case does not state
+# What a key names, in whichever table it stands.
+_NAMES = {
+    "body": ("body", "between", "into"),
+    "surface": ("surface", "exclude", "hot", "cold"),
+    "material": ("material",),
+    "probe": ("probe", "probes"),
+    "load": ("heater", "cooler"),
+}
+_STAND_INS: dict[str, dict[str, Any]] = {
+    "mesh": {"file": ".", "unit": "m"},
+    "materials": {"conductivity": 1, "density": 1, "specific_heat": 1, "loss_factor": 1},
+    "bodies": {"material": STAND_IN},
+    "contact": {"conductance": 1},
+    "initial": {"temperature": "300 K"},
+    "time": {"end": 1},
+}
+
+
+def _is_named(kind: str) -> bool:
+    """Whether a table of the case holds entries under names of the user's choice."""
+    return kind in Case.model_fields and get_origin(Case.model_fields[kind].annotation) is dict
+
+
+def _table(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def texts(value: object) -> list[str]:
+    """The names in a value that should be a name or a list of them."""
+    if isinstance(value, list | dict):
+        return [text for item in value for text in texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+class Draft:
+    """`source` is patched as `slips` grows. The cases that it gives are for checking only."""
+
+    def __init__(self, source: Mapping[str, Any], path: Path) -> None:
+        self.source, self.path = copy.deepcopy(dict(source)), path
+        self.slips: list[InputError] = []
+        self.lookups: dict[str, Lookup] = {}  # of bodies and surfaces, once there is a mesh
+        self.patched: dict[Place, Any] = {}  # entries as they were stated
+        self._guessed: set[Place] = set()
+
+    @classmethod
+    def read(cls, path: Path, changes: Mapping[str, Any]) -> Self:
+        with blame(file=path.absolute()):
+            return cls(changed(read_toml(path), changes), path.absolute())
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        return cls(case._origin.source, case.path)
+
+    def note(self, slip: InputError) -> None:
+        def gist(error: InputError) -> tuple[str, ...]:
+            # One missing table is one slip, however many keys need it.
+            return () if error.problem.endswith("add [time]") else (error.key, error.problem)
+
+        if gist(slip) not in map(gist, self.slips):
+            self.slips.append(InputError(slip.problem, slip.key, self.path))
+
+    def stated(self, kind: str) -> dict[str, Any]:
+        """The entries of a named table, as they were before any patch."""
+        entries = _table(self.source.get(kind)) | {
+            place[1]: entry for place, entry in self.patched.items() if place[:-1] == (kind,)
+        }
+        return {name: entry for name, entry in entries.items() if name != STAND_IN}
+
+    @property
+    def lacks_heat_paths(self) -> bool:
+        """Whether something that was left out may have carried heat, or made the run transient."""
+        harmless = ("materials", "bodies", "probes", "derived", "pictures", "initial", "heat")
+        lost = (
+            place
+            for place in self.patched
+            if len(place) == 1 or place[1] not in _table(self.source.get(place[0]))
+        )
+        untimed = any(slip.problem.endswith("add [time]") for slip in self.slips)
+        return untimed or () in self._guessed or any(place[0] not in harmless for place in lost)
+
+    def add(self, kind: str, entry: dict[str, Any] | None = None) -> None:
+        """Add a stand-in to a named table."""
+        self.source[kind] = _table(self.source.get(kind)) | {
+            STAND_IN: entry or dict(_STAND_INS[kind])
+        }
+
+    def rename(self, place: Place, name: str) -> None:
+        holder = self._at(place[:-1])
+        holder[name] = holder.pop(place[-1])
+        self._guessed.add((*place[:-1], name))
+        if place in self.patched:
+            self.patched[*place[:-1], name] = self.patched.pop(place)
+
+    def _at(self, place: Place) -> Any:
+        value: Any = self.source
+        for part in place:
+            value = value[int(part)] if isinstance(value, list) else value[part]
+        return value
+
+    def _place(self, key: str) -> Place:
+        """A dotted key, down to the key within its entry. An entry's name may hold dots."""
+        kind, _, rest = key.partition(".")
+        if not _is_named(kind):
+            return tuple(key.split(".")[:2])
+        names = [
+            name for name in [*self.stated(kind), STAND_IN] if f"{rest}.".startswith(f"{name}.")
+        ]
+        if not names:
+            return (kind,)
+        name = max(names, key=len)
+        return kind, name, *rest[len(name) :].split(".")[1:2]
+
+    def mend(self, slip: InputError) -> bool:
+        """Note a slip, and patch the entry that its key names. False if that changes nothing."""
+        place = self._place(slip.key)
+        # What is wrong with a patched entry as a whole, or with a guessed key, may be our doing.
+        ours = place in self.patched or STAND_IN in place or place in self._guessed
+        if not ours or (place[0] == "mesh" and not self.slips):
+            self.note(slip)
+        return self.patch(place)
+
+    def patch(self, place: Place) -> bool:
+        kind, depth = place[0], 1 + _is_named(place[0])
+        if kind not in Case.model_fields:
+            return False
+        before, entry, key = copy.deepcopy(self.source), place[:depth], "".join(place[depth:])
+        holder, name = _table(self._at(entry[:-1])), entry[-1]
+        self.patched.setdefault(entry, copy.deepcopy(holder.get(name)))
+        table, stand_in = _table(holder.get(name)), _STAND_INS.get(kind, {})
+        if len(place) < depth:
+            self.source[kind] = {}
+        elif key in stand_in and kind != "mesh" and table.get(key) != stand_in[key]:
+            table[key] = stand_in[key]
+        elif key in table and key != "between" and stand_in and kind != "mesh":
+            del table[key]
+        elif stand_in and kind not in ("bodies", "contact"):
+            holder[name] = dict(stand_in)
+        else:
+            holder.pop(name, None)
+        if kind == "bodies":
+            self.add("materials")
+        return repr(self.source) != repr(before)
+
+    def _references(self) -> Iterator[tuple[Place, str, str]]:
+        """Every name that an entry mentions: where, what kind of thing it names, and the name."""
+        for kind in filter(_is_named, [key for key in self.source if key != "pictures"]):
+            section = get_args(Case.model_fields[kind].annotation)[1]
+            fields = (
+                section.model_fields
+                if isinstance(section, type) and issubclass(section, Section)
+                else {}
+            )
+            for entry, table in self.stated(kind).items():
+                for key in (key for key in _table(table) if key in fields):
+                    by_surface = key == "emissivity" and get_origin(fields[key].annotation) is dict
+                    if by_surface != isinstance(table[key], dict):
+                        continue
+                    for thing, keys in _NAMES.items():
+                        if key in keys or (by_surface and thing == "surface"):
+                            yield from (((kind, entry, key), thing, n) for n in texts(table[key]))
+
+    def _follow_names(self) -> bool:
+        """Patch the entries that name something unknown, or something that has been left out."""
+        entries: dict[str, dict[str, Place]] = {
+            thing: {name: (kind, name) for name in self.stated(kind)}
+            for thing, kind in (
+                ("material", "materials"),
+                ("probe", "probes"),
+                ("surface", "surfaces"),
+            )
+        }
+        entries["load"] = {f"{k}.{name}": (k, name) for k in DRIVABLE for name in self.stated(k)}
+        patched = False
+        for place, thing, name in list(self._references()):
+            if target := entries.get(thing, {}).get(name):
+                if target[1] in _table(self.source.get(target[0])):
+                    continue
+            elif (slip := self._unknown(thing, name, entries)) is None:
+                continue
+            else:
+                self.note(InputError(slip, ".".join(place)))
+            entry = _table(self.source.get(place[0])).get(place[1])
+            if _table(entry).get(place[2]) not in (None, STAND_IN):
+                patched |= self.patch(place)
+        return patched
+
+    def _unknown(
+        self, thing: str, name: str, entries: Mapping[str, dict[str, Place]]
+    ) -> str | None:
+        if thing not in ("body", "surface"):
+            return f"no {thing} '{name}'; {suggestion(name, entries[thing])}"
+        try:
+            self.lookups.get(thing, str)(name)
+        except InputError as error:
+            return error.problem
+        return None
+
+    def _mend_unknown_keys(self, errors: list[Any]) -> None:
+        """Read each as the key that it resembles; else it may stand for one that is missing."""
+        for error in (error for error in errors if error["type"] == "extra_forbidden"):
+            place, slip = tuple(map(str, error["loc"])), explained(Case, error)
+            holder = self._at(place[:-1])
+            guess = nearest(place[-1], known_keys(Case, error["loc"][:-1]))
+            if guess and guess not in holder:
+                self.rename(place, guess)
+            else:
+                del holder[place[-1]]
+                absent = [
+                    str(other["loc"][-1])
+                    for other in errors
+                    if other["type"] == "missing"
+                    and other["loc"][:-1] == error["loc"][:-1]
+                    and not any(nearest(key, [str(other["loc"][-1])]) for key in holder)
+                ]
+                self._guessed |= {place[:-1], *((*place[:-1], key) for key in absent)}
+                if absent:
+                    slip.problem += f" (it lacks {' and '.join(map(repr, absent))})"
+            self.note(slip)
+
+    def case(self) -> Case:
+        """Patch the source until it is valid. Raises `InputError` if that cannot be done."""
+        while True:
+            try:
+                Case.model_validate(self.source, context=Context(self.path.parent))
+            except ValidationError as failure:
+                errors = failure.errors()
+            else:
+                if not self._follow_names():
+                    return case_from_source(self.source, self.path, {})
+                continue
+            slips = [explained(Case, error) for error in errors]
+            if slips[0].key == "format":  # the other keys may mean something else in it
+                raise InputError(slips[0].problem, "format", self.path)
+            if any(error["type"] == "extra_forbidden" for error in errors):
+                self._mend_unknown_keys(errors)
+            elif (errors[0]["loc"] or not self._follow_names()) and not sum(map(self.mend, slips)):
+                raise self.failure(slips[0])
+
+    def failure(self, last: InputError | None = None) -> InputError:
+        """One error that carries every slip."""
+        if last:
+            self.note(last)
+        first, *others = self.slips
+        return InputError(first.problem, first.key, self.path, others)

@@ -14,6 +14,7 @@ from fem_oven.case.units import Dimension
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.mesh.mesh import Mesh
+from fem_oven.solver.transient import default_tolerance
 
 # Multiples of the case's own settings. Halves keep even cell counts whole, so that the meshes stay
 # alike; each is at least 1.3 times as fine as the last; and a fourth level can confirm an order.
@@ -96,7 +97,7 @@ def time_levels(case: Case, own: Outcome) -> list[Level]:
             if factor <= 1 or size > 1.3 * step
         ]
     span = own.summary["maximum_degC"] - own.summary["minimum_degC"]
-    tolerance = time.tolerance or float(np.clip(2e-4 * span, 1e-4, 0.1))  # as the stepper's
+    tolerance = time.tolerance or default_tolerance(span)
     mean_step, levels = time.end / own.summary["solver"]["steps"], []
     for factor in TOLERANCES:
         changes: dict[str, Any] = {"time.tolerance": float(f"{max(tolerance * factor, 1e-7):.2g}")}

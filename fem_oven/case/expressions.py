@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -15,6 +15,7 @@ from fem_oven.errors import InputError, blame, suggestion
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 50
+BAND = 0.02  # K, over which a load that is switched by T goes from off to on
 
 _VARIABLES = {"t": "time", "T": "temperature", "x": "position", "y": "position", "z": "position"}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
@@ -46,13 +47,35 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 Formula = Callable[[dict[str, Any]], Any]
 
 
-def _build(node: ast.expr, depth: int) -> Formula:
+def _softened(test: Callable[..., Any], left: Formula, right: Formula) -> Formula:
+    """The share of the band around T in which the comparison holds."""
+
+    def share(scope: dict[str, Any]) -> Any:
+        sides = (scope | {"T": scope["T"] + offset} for offset in (-BAND / 2, BAND / 2))
+        a, b = (np.subtract(left(side), right(side)) for side in sides)
+        first, second = test(a, 0), test(b, 0)
+        crossing = abs(np.where(first, a, b) / (a - b))
+        return np.where(first == second, first, crossing)
+
+    return share
+
+
+def _mix(share: Any, yes: Any, no: Any) -> Any:
+    return np.where((share > 0) & (share < 1), no + share * (yes - no), np.where(share, yes, no))
+
+
+def _build(node: ast.expr, depth: int, soft: bool = False) -> Formula:
     if depth > MAX_DEPTH:
         raise InputError(f"the expression nests deeper than {MAX_DEPTH} levels; use a table")
 
     def apply(function: Callable[..., Any], *operands: ast.expr) -> Formula:
-        parts = [_build(operand, depth + 1) for operand in operands]
+        parts = [_build(operand, depth + 1, soft) for operand in operands]
         return lambda scope: np.asarray(function(*(part(scope) for part in parts)), dtype=float)
+
+    def compare(test: Callable[..., Any], a: ast.expr, b: ast.expr) -> Formula:
+        if soft and "T" in _variables(a) | _variables(b):
+            return _softened(test, _build(a, depth + 1), _build(b, depth + 1))
+        return apply(test, a, b)
 
     match node:
         case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
@@ -67,7 +90,7 @@ def _build(node: ast.expr, depth: int) -> Formula:
             return apply(_OPERATORS[type(op)], operand)
         case ast.Compare(left, ops, rights) if all(type(op) in _OPERATORS for op in ops):
             pairs = zip(ops, [left, *rights], rights, strict=False)
-            tests = [apply(_OPERATORS[type(op)], a, b) for op, a, b in pairs]
+            tests = [compare(_OPERATORS[type(op)], a, b) for op, a, b in pairs]
             return lambda scope: reduce(np.multiply, (test(scope) for test in tests))
         case ast.Call(ast.Name(id=name), arguments, []):
             if name not in _FUNCTIONS:
@@ -75,7 +98,8 @@ def _build(node: ast.expr, depth: int) -> Formula:
             function, count = _FUNCTIONS[name]
             if len(arguments) != count:
                 raise InputError(f"{name} takes {count} argument(s), not {len(arguments)}")
-            return apply(function, *arguments)
+            mixed = soft and name == "where" and _is_choice(arguments[0], "txyzT")
+            return apply(_mix if mixed else function, *arguments)
     raise InputError("an expression may hold only numbers, t, T, x, y, z, arithmetic and functions")
 
 
@@ -103,11 +127,11 @@ def _factors(node: ast.expr) -> list[ast.expr] | None:
     return None if None in parts else [factor for part in parts for factor in part or ()]
 
 
-def _is_choice(test: ast.expr) -> bool:
-    """Whether time enters a condition only through comparisons, which are 0 or 1."""
+def _is_choice(test: ast.expr, names: str = "t") -> bool:
+    """Whether these variables enter a condition only through comparisons, which are 0 or 1."""
     if isinstance(test, ast.BinOp) and isinstance(test.op, ast.Mult):
-        return _is_choice(test.left) and _is_choice(test.right)
-    return isinstance(test, ast.Compare) or "t" not in _variables(test)
+        return _is_choice(test.left, names) and _is_choice(test.right, names)
+    return isinstance(test, ast.Compare) or _variables(test).isdisjoint(names)
 
 
 @dataclass(frozen=True)
@@ -118,6 +142,7 @@ class Expression(Function):
     unit: Unit
     dimension: Dimension
     key: str = ""
+    soft: bool = False  # comparisons of T switch over `BAND`
 
     straight = False
 
@@ -137,11 +162,15 @@ class Expression(Function):
 
     @cached_property
     def _formula(self) -> Formula:
-        return _build(self._tree, 0)
+        return _build(self._tree, 0, self.soft)
 
     @cached_property
     def depends(self) -> frozenset[str]:
         return frozenset(_VARIABLES[name] for name in _variables(self._tree))
+
+    @cached_property
+    def continuous(self) -> Function:
+        return replace(self, soft=True) if "temperature" in self.depends else self
 
     @cached_property
     def _signals(self) -> list[Formula]:
@@ -151,9 +180,7 @@ class Expression(Function):
         with np.errstate(all="ignore"):
             values = [signal({"t": times, **_CONSTANTS}) for signal in self._signals]
         if self.depends == {"time"} and len(times):
-            wrong = self.unit.to_si(values[0])
-            for worst in (wrong.argmin(), wrong.argmax()):
-                self.check(wrong[worst], times[worst])
+            self.check(self.unit.to_si(values[0]), times)
         return [np.where(np.isfinite(value), value, 0.0) for value in values]
 
     def survey(self, end: float, points: np.ndarray | None = None) -> Survey:
@@ -164,7 +191,7 @@ class Expression(Function):
         with blame(self.key):
             return intervals.survey(self._tree, _CONSTANTS, end, places)
 
-    def __call__(self, time: float = 0.0, temperature: Any = None, position: Any = None) -> Any:
+    def __call__(self, time: Any = 0.0, temperature: Any = None, position: Any = None) -> Any:
         scope = {"t": time, "T": temperature, "z": 0.0, **_CONSTANTS}
         if position is not None:
             scope.update(zip("xyz", position.T, strict=False))
@@ -175,12 +202,14 @@ class Expression(Function):
             self.check(value, time)
         return value
 
-    def check(self, value: Any, time: float) -> None:
+    def check(self, value: Any, time: Any) -> None:
         """Refuse values that make no physical sense for this key."""
         try:
-            for extreme in (float(np.min(value)), float(np.max(value))):
+            for worst in (np.argmin(value), np.argmax(value)):
+                extreme = float(np.ravel(value)[worst])
                 self.dimension.check(extreme, extreme)
         except InputError as error:
+            time = time[worst] if np.ndim(time) else time
             raise InputError(
                 f"at t = {time:g} s the value of {self.text!r} (SI): {error.problem}", self.key
             ) from None

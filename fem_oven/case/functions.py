@@ -27,13 +27,18 @@ class Function(ABC):
     straight = True  # in time, from one corner to the next
 
     @abstractmethod
-    def __call__(self, time: float = 0.0, temperature: Any = None, position: Any = None) -> Any:
-        """A scalar, or one value a point."""
+    def __call__(self, time: Any = 0.0, temperature: Any = None, position: Any = None) -> Any:
+        """A scalar, or one value a point; a function of time alone also takes many times."""
 
     @property
     def depends(self) -> frozenset[str]:
         """Which of time, temperature, film_temperature and position matter."""
         return frozenset()
+
+    @property
+    def continuous(self) -> "Function":
+        """With no jump in T. A thermostat's jump has no solution: it holds T by being partly on."""
+        return self
 
     @property
     def least(self) -> float:
@@ -64,7 +69,7 @@ class Function(ABC):
 class Constant(Function):
     value: float
 
-    def __call__(self, time: float = 0.0, temperature: Any = None, position: Any = None) -> float:
+    def __call__(self, time: Any = 0.0, temperature: Any = None, position: Any = None) -> float:
         return self.value
 
     @property
@@ -85,7 +90,7 @@ class Table(Function):
     def _arrays(self) -> tuple[np.ndarray, np.ndarray]:
         return np.array(self.knots), np.array(self.values)
 
-    def __call__(self, time: float = 0.0, temperature: Any = None, position: Any = None) -> Any:
+    def __call__(self, time: Any = 0.0, temperature: Any = None, position: Any = None) -> Any:
         knots, values = self._arrays
         at = time if self.argument == "time" else temperature
         if self.step:

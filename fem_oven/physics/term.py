@@ -43,7 +43,8 @@ class Term(ABC):
 
 def sample(function: Function, region: Region, time: float, temperature: np.ndarray) -> np.ndarray:
     """A function at the quadrature points, given the temperatures there."""
-    return function(time, temperature, region.points if "position" in function.depends else None)
+    points = region.points if "position" in function.depends else None
+    return function.continuous(time, temperature, points)
 
 
 class DistributedLoad(Term):

@@ -50,10 +50,16 @@ class Timeline:
         self.tiny, self.margin = SAME * end, BEFORE * end
         names = {term.name for term in model.terms}
         few = max(FEW, end / fixed if fixed else 0)
-        short = [i for i in model.inputs if len(i.survey.corners) <= few]
+        # Where t is bound up with T, as in a thermostat on a ramp, an average at one T is wrong.
+        coupled = {
+            i.owner
+            for i in model.inputs
+            if "temperature" in i.function.depends and not i.function.signals(np.empty(0))
+        }
+        short = [i for i in model.inputs if len(i.survey.corners) <= few or i.owner in coupled]
         # Steps that land on the corners of a table integrate it exactly, unless they are Euler's.
         rough = [i for i in model.inputs if i not in short or not i.function.straight]
-        owners = {i.owner for i in (rough if scheme.degree else model.inputs)} & names
+        owners = {i.owner for i in (rough if scheme.degree else model.inputs)} & names - coupled
         self.averaged = {
             term.name: Averaged(term, [i.function for i in model.inputs if i.owner == term.name])
             for term in model.terms
@@ -68,10 +74,12 @@ class Timeline:
         self.imposed = [i for i in rough if i.owner not in names]
         self.jumps = last_of_each(model.jumps, self.margin / 2)
         self.corners = self._merged(_union(i.survey.corners for i in rough if i not in short))
-        stops = [i.survey.corners for i in short]
+        stops = [i.survey.edges if i.owner in coupled else i.survey.corners for i in short]
         stops += [self._resolving(i, fixed) for i in self.imposed] if fixed else []
         stops += [outputs] if fixed or not scheme.degree else []
         self.stops = np.append(between(self._merged(_union(stops)), 0, end - self.tiny), end)
+        # A formula that mixes t with place or T was surveyed at some places only, and at no T.
+        self.surveyed = all(i.function.signals(np.empty(0)) for i in model.inputs)
         self.stride = 2  # the most corners that the next step may try to reach
 
     def _merged(self, times: np.ndarray) -> np.ndarray:

@@ -96,8 +96,8 @@ class Stepper:
         self.steps = self.rejected = 0
         self.fresh = start is None
         self.longest = self.settings.max_step or LONGEST_SHARE * self.settings.end
-        if not all(term.compact for term in self.timeline.averaged.values()):
-            self.longest = min(self.longest, self.interval)  # only some points were surveyed
+        if not self.timeline.surveyed:
+            self.longest = min(self.longest, self.interval)
 
     @property
     def tolerance(self) -> float:

@@ -6,7 +6,9 @@ from support import bar, solve_on
 
 from fem_oven import InputError
 from fem_oven.case.expressions import Expression
+from fem_oven.case.intervals import bounds
 from fem_oven.case.units import Dimension, Unit
+from fem_oven.solver.averaging import gauss
 
 
 def formula(text):
@@ -78,3 +80,32 @@ def test_a_property_that_turns_negative_names_its_key():
             initial={"temperature": "400 K"},
             time={"end": 1},
         )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *[f"{name}(3 * t - 4)" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan")],
+        *[f"{name}(abs(t - 2) + 0.01)" for name in ("exp", "log", "log10", "sqrt", "floor")],
+        "atan2(sin(5 * t), t - 2) + (t - 2)^2 + (t - 1)^3 + 2^-t + t^0.3",
+        "sin(2 * t)^400 + (t - 9)^-2 + (-t) % 0.7 + 3 % (t + 1)",
+        "where(max(0, sin(9 * t)), min(t, 1), 1 <= t < 2.5) + where(t > 1, sqrt(t - 1), 0)",
+    ],
+)
+def test_bounds_hold_every_value_and_panels_integrate_it(text):
+    function, ends = formula(text), np.sort(np.random.default_rng(0).uniform(0, 4, (2, 300)), 0)
+    ends[1] = ends[0] + np.diff(ends, axis=0) * np.geomspace(1e-3, 1, 300)
+    with np.errstate(all="ignore"):
+        (low, high), _ = bounds(function._tree, {"t": tuple(ends)})
+    values = function(np.linspace(*ends, 50))
+    assert ((low - 1e-9 <= values) & (values <= high + 1e-9)).all()
+    if not text.startswith("tan("):  # which has no integral
+        times, weights = gauss(np.union1d([0, 4], function.survey(4.0).edges))
+        fine = function((np.arange(200_000) + 0.5) / 50_000)
+        assert weights @ function(times) == pytest.approx(4 * fine.mean(), rel=1e-4, abs=1e-4)
+
+
+def test_jumps_and_kinks_are_told_apart():
+    survey = formula("where(t % 6 > 5, 1, 0) + abs(t - 2.5)").survey(10.0)
+    assert survey.jumps == pytest.approx([5, 6], abs=1e-13)
+    assert survey.kinks == pytest.approx([2.5], abs=1e-13)

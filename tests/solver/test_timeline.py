@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
-from support import bar, kelvin, solve_on
+from support import bar, case_for, kelvin, solve_on, write_case
 
-from fem_oven import InputError
+from fem_oven import InputError, build_model, load_case
+from fem_oven.analysis.calculix.deck import write_deck
+from fem_oven.analysis.reduced.loads import products
+from fem_oven.solver.transient import Stepper
 
 LUMP = {"conductivity": 1e7, "density": 1000}  # 1000 J/K
 STEPPINGS = [{}, {"step": 70}, {"scheme": "euler"}, {"scheme": "euler", "step": 70}]
@@ -183,3 +186,62 @@ def test_a_controller_sees_a_brief_set_point_and_drives_a_pulsed_heater():
 def test_a_formula_that_switches_without_end_is_refused():
     with pytest.raises(InputError, match=r"heat\.h\.power.*give its mean"):
         heated({"expression": "t % 1e-7 < 5e-8"}, end=100)
+
+
+@pytest.mark.parametrize("stepping", [{}, {"step": 5}])
+@pytest.mark.parametrize(("aim", "final"), [("320", 320), ("300 + t / 10", 330)])
+def test_a_thermostat_holds_its_temperature(aim, final, stepping):
+    result = lump(
+        {"end": 300, "output_every": 60, **stepping},
+        heat={"h": {"body": "bar", "power": {"expression": f"where(T < {aim}, 1000, 0)"}}},
+        convection={"air": {"surface": "bar_x0", "coefficient": 10, "ambient": "300 K"}},
+    )
+    assert result.probes["c"][-1] == pytest.approx(final, abs=0.02)
+    assert result.summary["energy_imbalance"] < 1e-3
+    assert steps(result) < 200
+
+
+@pytest.mark.parametrize("start", [54, 57, 60])
+def test_a_run_resumes_on_or_within_a_pulse(start):
+    heat = {"h": {"body": "bar", "power": {"expression": "where(t % 60 > 54, 1000, 0)"}}}
+    time, mesh = {"end": 130, "output_at": [start]}, bar(cells=1, order=1)
+    case = case_for(mesh, LUMP, initial={"temperature": "300 K"}, heat=heat, time=time)
+    model = build_model(case, mesh)
+    stopped = next(s for s in Stepper(model).march() if s.time == start)
+    (last,) = Stepper(model, stopped).march()
+    assert last.energies == pytest.approx([12000])
+    assert last.state == pytest.approx(312)
+
+
+PULSES = [
+    ("where(t % 600 > 599, 100, 0)", 1000),
+    ("t / 1e4 + 1e5 * exp(-((t - 333.3) / 0.01)^2)", 1800 + 1e3 * np.pi**0.5),
+]
+
+
+@pytest.mark.parametrize(("formula", "energy"), PULSES)
+@pytest.mark.parametrize("shape", ["1", "x"])
+def test_a_reduced_model_is_given_the_pulses(formula, energy, shape):
+    heat = {"h": {"body": "bar", "power_density": {"expression": f"({formula}) * {shape}"}}}
+    case = case_for(bar(), initial={"temperature": "300 K"}, heat=heat, time={"end": 6000})
+    (product,) = products(build_model(case, bar())).values()
+    scale = product.shape(np.ones((1, 3)))[0]
+    area = np.trapezoid(product.signal.values, product.signal.times)
+    assert scale * area == pytest.approx(energy, rel=2e-3)
+
+
+def test_calculix_is_given_the_pulses_or_the_export_is_refused(tmp_path):
+    def deck(formula):
+        heat = {"main": {"body": "bar", "power_density": {"expression": formula}}}
+        write_deck(
+            load_case(write_case(tmp_path, heat=heat, time={"end": 6000})), tmp_path / "j.inp"
+        )
+        cards = (tmp_path / "j.inp").read_text().split("\n*")
+        return {c.split(",")[0]: c.splitlines()[1:] for c in cards}
+
+    cards = deck(PULSES[0][0])
+    times, values = np.loadtxt(cards["AMPLITUDE"], delimiter=",").T
+    assert np.trapezoid(values, times) == pytest.approx(PULSES[0][1], rel=1e-3)
+    assert 599 in np.loadtxt(cards["TIME POINTS"])
+    with pytest.raises(InputError, match=r"heat\.main\.power_density.*time\.max_step"):
+        deck(PULSES[1][0])

@@ -11,8 +11,9 @@ from scipy import sparse
 
 from fem_oven.analysis.calculix import cells
 from fem_oven.analysis.calculix.cells import line, wrapped
-from fem_oven.analysis.calculix.loads import Loads
+from fem_oven.analysis.calculix.loads import Loads, refuse_missed
 from fem_oven.analysis.calculix.materials import material_cards
+from fem_oven.case.intervals import last_of_each
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
@@ -22,6 +23,7 @@ from fem_oven.physics.contact import parted_mesh
 from fem_oven.physics.model import Model
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 from fem_oven.results.building import build_model
+from fem_oven.solver.timeline import SAME
 from fem_oven.solver.transient import output_times
 
 log = logging.getLogger(__name__)
@@ -88,10 +90,11 @@ def _probes(model: Model, weights: sparse.csr_array) -> Iterator[str]:
 def _step(model: Model, loads: list[str]) -> Iterator[str]:
     time, when = model.case.time, ""
     if time:
-        times = np.union1d(output_times(time), model.jumps.clip(0, time.end))[1:]
+        times = last_of_each(np.append(output_times(time), model.jumps), SAME * time.end)[1:]
         yield from ("*TIME POINTS, NAME=OUTPUTS", *map(line, times))
         step = time.step or min(time.max_step or np.inf, time.end / INCREMENTS)
         step, when = float(min(step, time.end)), ", TIME POINTS=OUTPUTS"
+        refuse_missed(model, times, step)
         procedure = f"*HEAT TRANSFER\n{line(min(step, times[0]), time.end, 1e-6 * step, step)}"
     else:
         procedure = "*HEAT TRANSFER, STEADY STATE\n1., 1."

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from fem_oven.errors import InputError, blame
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
 from fem_oven.physics.model import Model
+from fem_oven.solver.averaging import gauss
 
 log = logging.getLogger(__name__)
 
 SAMPLES = 2000  # of a formula of time
+MISSED = 0.01  # the most of a load's integral that may fall between CalculiX's increments
 BRIEF = 1e-8  # the share of the run that a jump takes
 
 
@@ -54,6 +57,25 @@ def _mixed_ambient(*values: Any) -> Any:
     return ((films + 1e-30) * ambients).sum(axis=0) / (films + 1e-30).sum(axis=0)
 
 
+def refuse_missed(model: Model, points: np.ndarray, step: float) -> None:
+    """CalculiX looks at a load only where an increment ends: at the time points, and every step."""
+    spans = pairwise(np.append(0, points))
+    ends = np.unique(np.concatenate([np.append(np.arange(a, b, step), b) for a, b in spans]))
+    brief = BRIEF * points[-1]
+    for given in model.inputs:
+        times, weights = gauss(np.union1d(ends, given.survey.edges))
+        values = given.function(times)
+        sides = given.function(ends[:-1] + brief), given.function((ends[1:] - brief).clip(0))
+        missed = abs(np.diff(ends) @ sum(sides) / 2 - weights @ values)
+        scale = weights @ abs(values - max(values.min(), 0))
+        if missed > MISSED * scale + 1e-6 * weights @ abs(values):
+            raise InputError(
+                f"changes faster than CalculiX's increments of {step:g} s, which would miss part "
+                "of it; shorten them with time.max_step, or time.step if the case has one",
+                given.key,
+            )
+
+
 class Loads:
     """`cards` belong in the step, and `amplitudes` before it."""
 
@@ -70,7 +92,9 @@ class Loads:
         straight = len(varying) == 1 and isinstance(varying[0], Table)
         parts = [np.linspace(0, end, 2 if straight else SAMPLES + 1)]
         for function in varying:
-            parts += [function.kinks, function.jumps, function.jumps + 2 * BRIEF * end]
+            survey = function.survey(end)
+            parts += [survey.edges, survey.jumps + 2 * BRIEF * end]
+            parts += [] if function.straight else [gauss(np.union1d(survey.edges, [0, end]))[0]]
         return np.unique(np.concatenate(parts).clip(0, end).round(int(11 - np.log10(end))))
 
     def _value(
@@ -95,9 +119,11 @@ class Loads:
             assert self.case.time
             times, name = self._times(functions), f"A{len(self.amplitudes) + 1}"
             # An implicit step takes the load at its end, so the old value holds up to a jump.
-            jumps = np.concatenate([function.jumps for function in functions])
-            brief = BRIEF * self.case.time.end
-            before = times - brief * (abs(times[:, None] - jumps) < brief).any(axis=1)
+            end, brief = self.case.time.end, BRIEF * self.case.time.end
+            jumps = np.sort(np.concatenate([f.survey(end).jumps for f in functions]))
+            near = jumps.searchsorted(times + brief) > jumps.searchsorted(times - brief)
+            near[-1] |= not all(f.straight for f in functions)  # a formula may switch at the end
+            before = (times - brief * near).clip(0)
             values = [float(combine(*(function(t) for function in functions))) for t in before]
             pairs = "\n".join(map(line, times, values))
             self.amplitudes.append(f"*AMPLITUDE, NAME={name}\n{pairs}")

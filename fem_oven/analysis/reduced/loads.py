@@ -1,12 +1,13 @@
 """A case's loads as products, signal(t) × shape(x) × curve(T). Each signal is one input."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fem_oven.case.functions import Constant, Function, Table
 from fem_oven.case.schema import Case, functions
-from fem_oven.errors import InputError
+from fem_oven.errors import InputError, blame
 from fem_oven.physics.model import Model
 from fem_oven.physics.term import DistributedLoad
 from fem_oven.realtime.inputs import Schedule
@@ -24,6 +25,8 @@ UNITS = {
     "temperature": {"value": "K"},
     "controller": {"setpoint": "K"},
 }
+MAX_SAMPLES = 20_000  # of a formula of time
+BRIEF = 1e-9  # half the share of the run that a formula's jump takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +55,31 @@ class Product:
         return self.function(time, temperatures, position) / np.where(scale, scale, 1)
 
 
-def _tabulated(function: Function, end: float, *place: object) -> Schedule:
+def _tabulated(function: Function, end: float, *place: Any) -> Schedule:
     """A formula of time is sampled until straight lines follow it."""
     if isinstance(function, Table) and function.argument == "time":
         return Schedule(np.array(function.knots), np.array(function.values), function.step)
 
     def sampled(times: np.ndarray) -> np.ndarray:
-        return np.array([np.ravel(function(time, *place))[0] for time in times], float)
+        return function(times, *place) + np.zeros(len(times))
 
+    survey = function.survey(end, *place[1:])
+    if len(survey.edges) > MAX_SAMPLES / 2:
+        raise InputError("changes too often for a reduced model; give its mean over a period")
     times = np.linspace(0, end, 2001 if "time" in function.depends else 1)
+    times = np.union1d(times, survey.edges)
+    for jump in survey.jumps:  # as a steep ramp, with no other sample on it
+        ramp = np.clip(jump + np.array([-BRIEF, BRIEF]) * end, 0, end)
+        times = np.union1d(times[(times < ramp[0]) | (times > ramp[1])], ramp)
     values = sampled(times)
-    slack = 1e-4 * np.ptp(values)
+    # Beside a tall pulse, a share of the range would be enough to hide all the rest.
+    typical = np.trapezoid(abs(values - np.median(values)), times) / end
+    slack = min(1e-4 * np.ptp(values), 1e-3 * typical)
     for _ in range(20 if slack else 0):
         middles = (times[1:] + times[:-1]) / 2
         between = sampled(middles)
         bent = np.flatnonzero(abs(between - np.interp(middles, times, values)) > slack)
-        if not len(bent) or len(times) > 20_000:
+        if not len(bent) or len(times) > MAX_SAMPLES:
             break
         times, values = (
             np.insert(a, bent + 1, b[bent]) for a, b in ((times, middles), (values, between))
@@ -89,6 +101,8 @@ def _product(key: str, unit: str, function: Function, model: Model, points: np.n
     if function.depends <= {"time"}:
         return Product(key, unit, function, _tabulated(function, end))
     times = np.linspace(0, end, 101 if "time" in function.depends else 1)
+    edges = function.survey(end, points).edges
+    times = np.union1d(times, (edges + np.append(edges[1:], end))[:200] / 2)  # within any pulse
     start = float(model.initial[: model.nodes].mean())
     temperatures = start * np.array([1, 0.9, 1.03, 1.1, 1.3, 1.7, 2.5, 4])
     if isinstance(function, Table):
@@ -129,7 +143,8 @@ def products(model: Model) -> dict[str, Product]:
                 if function := getattr(table, entry):
                     key, where = f"{kind}.{name}.{entry}", points.get(f"{kind}.{name}")
                     where = model.mesh.points if where is None else where
-                    found[key] = _product(key, unit, function, model, where)
+                    with blame(key):
+                        found[key] = _product(key, unit, function, model, where)
     return found
 
 

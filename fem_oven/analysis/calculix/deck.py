@@ -11,9 +11,9 @@ from scipy import sparse
 
 from fem_oven.analysis.calculix import cells
 from fem_oven.analysis.calculix.cells import line, wrapped
-from fem_oven.analysis.calculix.loads import Loads, refuse_missed
+from fem_oven.analysis.calculix.increments import refuse_missed, time_points
+from fem_oven.analysis.calculix.loads import Loads
 from fem_oven.analysis.calculix.materials import material_cards
-from fem_oven.case.intervals import last_of_each
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
@@ -23,13 +23,10 @@ from fem_oven.physics.contact import parted_mesh
 from fem_oven.physics.model import Model
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 from fem_oven.results.building import build_model
-from fem_oven.solver.timeline import SAME
-from fem_oven.solver.transient import output_times
 
 log = logging.getLogger(__name__)
 
 PROBE = "** probe "  # a comment with a probe's name, nodes and weights, for our reader
-INCREMENTS = 500  # where the case sets no step: CalculiX's backward Euler is only of first order
 _LOADS = ("heat", "temperature", "flux", "convection", "ambient_radiation", "enclosure", "contact")
 _OTHERS = ("mesh", "surfaces", "materials", "bodies", "initial", "time", "solver", "probes")
 _RECORDS = ("format", "derived", "versions", "study")
@@ -90,11 +87,9 @@ def _probes(model: Model, weights: sparse.csr_array) -> Iterator[str]:
 def _step(model: Model, loads: list[str]) -> Iterator[str]:
     time, when = model.case.time, ""
     if time:
-        times = last_of_each(np.append(output_times(time), model.jumps), SAME * time.end)[1:]
+        (times, step), when = time_points(model), ", TIME POINTS=OUTPUTS"
         yield from ("*TIME POINTS, NAME=OUTPUTS", *map(line, times))
-        step = time.step or min(time.max_step or np.inf, time.end / INCREMENTS)
-        step, when = float(min(step, time.end)), ", TIME POINTS=OUTPUTS"
-        refuse_missed(model, times, step)
+        refuse_missed(model)
         procedure = f"*HEAT TRANSFER\n{line(min(step, times[0]), time.end, 1e-6 * step, step)}"
     else:
         procedure = "*HEAT TRANSFER, STEADY STATE\n1., 1."

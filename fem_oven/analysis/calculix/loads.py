@@ -3,12 +3,12 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from fem_oven.analysis.calculix.cells import face_labels, line, used_nodes
+from fem_oven.analysis.calculix.increments import BRIEF, increment_means
 from fem_oven.case.functions import Function, Table
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.mesh import Mesh
@@ -19,8 +19,6 @@ from fem_oven.solver.averaging import gauss
 log = logging.getLogger(__name__)
 
 SAMPLES = 2000  # of a formula of time
-MISSED = 0.01  # the most of a load's integral that may fall between CalculiX's increments
-BRIEF = 1e-8  # the share of the run that a jump takes
 
 
 @dataclass(frozen=True)
@@ -55,25 +53,6 @@ def _mixed_ambient(*values: Any) -> Any:
     """Σ hT / Σ h, from all the h and then all the T."""
     films, ambients = np.split(np.array(np.broadcast_arrays(*values)), 2)
     return ((films + 1e-30) * ambients).sum(axis=0) / (films + 1e-30).sum(axis=0)
-
-
-def refuse_missed(model: Model, points: np.ndarray, step: float) -> None:
-    """CalculiX looks at a load only where an increment ends: at the time points, and every step."""
-    spans = pairwise(np.append(0, points))
-    ends = np.unique(np.concatenate([np.append(np.arange(a, b, step), b) for a, b in spans]))
-    brief = BRIEF * points[-1]
-    for given in model.inputs:
-        times, weights = gauss(np.union1d(ends, given.survey.edges))
-        values = given.function(times)
-        sides = given.function(ends[:-1] + brief), given.function((ends[1:] - brief).clip(0))
-        missed = abs(np.diff(ends) @ sum(sides) / 2 - weights @ values)
-        scale = weights @ abs(values - max(values.min(), 0))
-        if missed > MISSED * scale + 1e-6 * weights @ abs(values):
-            raise InputError(
-                f"changes faster than CalculiX's increments of {step:g} s, which would miss part "
-                "of it; shorten them with time.max_step, or time.step if the case has one",
-                given.key,
-            )
 
 
 class Loads:
@@ -125,6 +104,12 @@ class Loads:
             near[-1] |= not all(f.straight for f in functions)  # a formula may switch at the end
             before = (times - brief * near).clip(0)
             values = [float(combine(*(function(t) for function in functions))) for t in before]
+            if (
+                isinstance(places, Region)
+                and self.case.time.step
+                and self.case.time.scheme == "euler"
+            ):
+                times, values = increment_means(self.model, functions, combine)
             pairs = "\n".join(map(line, times, values))
             self.amplitudes.append(f"*AMPLITUDE, NAME={name}\n{pairs}")
             return _Value(np.ones(owner.max() + 1), name)

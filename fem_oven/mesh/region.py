@@ -111,6 +111,12 @@ class Region:
         nodes, weights = self.shares
         return float(weights @ field[nodes]) / self.measure
 
+    def by_cell(self, field: np.ndarray, reduce: Callable[..., np.ndarray]) -> np.ndarray:
+        """At each point, a reduction such as `np.max` over the nodes of its cell or face."""
+        return np.concatenate(
+            [reduce(field[p.block.nodes], axis=1).repeat(len(p.rule[1])) for p in self.parts]
+        )
+
     def assemble(self, form: BilinearForm) -> sparse.csr_array:
         """The matrix of a scikit-fem form over cells."""
         matrices = [sparse.coo_array(form.assemble(NodalBasis(part))) for part in self.parts]

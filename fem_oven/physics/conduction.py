@@ -1,5 +1,6 @@
 """Fourier conduction: q = −k ∇T, with k a scalar or tensor in W/(m K)."""
 
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from skfem.helpers import dot, grad, mul
 
 from fem_oven.case.functions import Function
 from fem_oven.errors import InputError
+from fem_oven.mesh.mesh import nodes_of
 from fem_oven.mesh.region import Region
+from fem_oven.physics.integral import ROOM, Integral, knots_of
 from fem_oven.physics.term import Instant, Term
 
 Conductivity = tuple[tuple[Function, ...], ...]
@@ -79,27 +82,46 @@ def constant_conduction(parts: list[tuple[Region, np.ndarray]]) -> Term:
 
 
 class VariableConduction(Term):
-    """k(T), isotropic or along the axes."""
+    """k(T), isotropic or along the axes, as q = −∇θ with Kirchhoff's potential θ = ∫ k dT.
+
+    The cells interpolate θ, which stays smooth however steeply k varies, where T does not.
+    """
 
     def __init__(self, region: Region, conductivity: Conductivity) -> None:
         self.region, (self.along_axes,) = region, conductivity
+        self.nodes = nodes_of(part.block for part in region.parts)
+        self.potentials = [Integral(partial(k, 0.0), knots_of([k]), ROOM) for k in self.along_axes]
 
-    def _conductances(self, temperature: np.ndarray) -> np.ndarray:
-        local = self.region.values @ temperature
-        weighted = np.empty((self.region.mesh.dim, len(local)))
-        weighted[:] = [k(0.0, local) * self.region.weights for k in self.along_axes]
-        return weighted.T.ravel()
+    @cached_property
+    def _matrices(self) -> list[sparse.csr_array]:
+        """For unit conductivity along each potential's axes, among the body's own nodes."""
+        identity = np.eye(self.region.mesh.dim)
+        units = [identity] if len(self.potentials) == 1 else map(np.diag, identity)
+        return [_conduction_matrix(self.region, k)[self.nodes][:, self.nodes] for k in units]
+
+    @cached_property
+    def _diagonals(self) -> list[np.ndarray]:
+        return [matrix.diagonal() for matrix in self._matrices]
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        gradients, temperature = self.region.gradients, now.temperature
-        out += (
-            self._conductances(temperature) * (gradients @ (temperature - temperature[0]))
-        ) @ gradients
+        for matrix, potential in zip(self._matrices, self.potentials, strict=True):
+            level = potential(now.temperature[self.nodes])
+            out[self.nodes] += matrix @ (level - level[0])
         return 0.0
 
+    def add_own(self, flows: np.ndarray, slopes: np.ndarray, temperature: np.ndarray) -> None:
+        """Add the part of each node's residual that its own temperature sets, and its slope."""
+        for diagonal, potential in zip(self._diagonals, self.potentials, strict=True):
+            flows[self.nodes] += diagonal * potential(temperature[self.nodes])
+            slopes[self.nodes] += diagonal * potential.slope(temperature[self.nodes])
+
     def jacobian(self, now: Instant) -> sparse.csr_array:
-        """Leaves dk/dT out, which keeps the matrix symmetric."""
-        gradients = self.region.gradients
-        return (
-            gradients.T @ sparse.diags_array(abs(self._conductances(now.temperature))) @ gradients
-        ).tocsr()
+        """With one k for each cell, the mean of its nodes', which keeps the matrix symmetric."""
+        region = self.region
+        weighted = np.empty((region.mesh.dim, len(region.weights)))
+        weighted[:] = [
+            region.weights * region.by_cell(potential.slope(now.temperature), np.mean)
+            for potential in self.potentials
+        ]
+        gradients = region.gradients
+        return (gradients.T @ sparse.diags_array(abs(weighted.T.ravel())) @ gradients).tocsr()

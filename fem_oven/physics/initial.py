@@ -6,8 +6,7 @@ from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.mesh import Mesh, describe, nodes_of
 from fem_oven.mesh.region import Region
-
-ROOM = 293.15
+from fem_oven.physics.integral import ROOM
 
 
 def _guess(case: Case, mesh: Mesh) -> float:

@@ -165,12 +165,17 @@ class Model:
         return self._jacobian(self.instant(self.initial, 0.0), linear=True)
 
     def jacobian(
-        self, state: np.ndarray, time: float, rate: float = 0.0, outputs: Outputs = None
+        self,
+        state: np.ndarray,
+        time: float,
+        rate: float = 0.0,
+        outputs: Outputs = None,
+        capacity: sparse.csr_array | None = None,
     ) -> sparse.csr_array:
         """The sparse part of rate × dH/dx + dR/dx, with fixed nodes decoupled."""
         varying = self._jacobian(self.instant(state, time, outputs), linear=False)
         if rate:
-            varying = varying + rate * self.capacity(state)
+            varying = varying + rate * (self.capacity(state) if capacity is None else capacity)
         matrix = self._constant_jacobian + varying
         if self.controllers:
             damping = np.concatenate([zone.damping for zone in self.controllers])

@@ -3,60 +3,58 @@
 Stepping H itself, not ρ c dT/dt, conserves energy however sharply the capacity varies.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from fem_oven.case.functions import Table
 from fem_oven.case.materials import Material
 from fem_oven.mesh.region import Region
+from fem_oven.physics.integral import Integral, knots_of
 
-HOTTEST = 1e4  # K; the capacity holds its value beyond
+
+class Melting(NamedTuple):
+    solidus: float  # K
+    range: float  # K
+    heat: float  # J/m³
 
 
-class Enthalpy:
-    """A material's H(T): piecewise quadratic, zero at 0 K."""
+class Enthalpy(Integral):
+    """A material's H(T), zero at 0 K."""
 
     def __init__(self, material: Material) -> None:
         density, specific_heat = material.density, material.specific_heat
         assert density and specific_heat
         latent = material.latent_heat
-        varying = [function for function in (density, specific_heat) if function.depends]
-        self.constant = not varying and not latent
-        parts = [[0.0, HOTTEST], [latent.solidus, latent.liquidus] if latent else []]
-        parts += [list(function.knots) for function in varying if isinstance(function, Table)]
-        if len(varying) > 1 or not all(isinstance(function, Table) for function in varying):
-            parts.append(np.geomspace(0.1, HOTTEST, 12000).tolist())  # ρc is curved
-        knots = np.unique(np.concatenate(parts))
-        self.knots, widths = knots[:-1], np.diff(knots)
-        # Two Gauss points fix ρc on each interval, and are blind to jumps at its ends.
-        at = self.knots + widths * (0.5 + np.array([[-0.5], [0.5]]) / np.sqrt(3))
-        per_mass = specific_heat(0.0, at) + np.zeros_like(at)
-        if latent:
-            melting = (at > latent.solidus) & (at < latent.liquidus)
-            per_mass += melting * latent.value / (latent.liquidus - latent.solidus)
-        low, high = np.nan_to_num(density(0.0, at) * per_mass).clip(1e-12, 1e15)
-        self.slopes = (high - low) * np.sqrt(3) / widths
-        self.starts = (low + high - self.slopes * widths) / 2
-        self.levels = np.append(0, np.cumsum((low + high) / 2 * widths))
+        self.constant = not (density.depends or specific_heat.depends or latent)
+        knots = knots_of((density, specific_heat))
 
-        # The factor by which the latent heat raises the capacity in the melting range.
-        self.contrast = 1.0
+        def capacity(at: np.ndarray) -> np.ndarray:
+            per_mass = specific_heat(0.0, at)
+            if latent:
+                melting = (at > latent.solidus) & (at < latent.liquidus)
+                per_mass = per_mass + melting * latent.value / (latent.liquidus - latent.solidus)
+            return density(0.0, at) * per_mass
+
+        self.melting: Melting | None = None
         if latent:
+            knots = np.append(knots, [latent.solidus, latent.liquidus])
             span = latent.liquidus - latent.solidus
-            self.contrast += latent.value / span / float(specific_heat(0.0, latent.solidus))
+            heat = latent.value * abs(float(density(0.0, latent.solidus + span / 2)))
+            self.melting = Melting(latent.solidus, span, heat)
+        super().__init__(capacity, knots, 0.0)
 
-    def _interval(self, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        index = (np.searchsorted(self.knots, temperature, side="right") - 1).clip(0)
-        return index, temperature - self.knots[index]
-
-    def __call__(self, temperature: np.ndarray) -> np.ndarray:
-        index, rise = self._interval(temperature)
-        return self.levels[index] + rise * (self.starts[index] + rise * self.slopes[index] / 2)
+        # The factor by which melting, or a peak of c(T), raises the capacity over that nearby.
+        at = np.append(self.knots[1:], (self.knots[1:-1] + self.knots[2:]) / 2)
+        around = np.maximum(self.slope(0.9 * at), self.slope(1.1 * at))
+        self.contrast = float((self.slope(at) / around).max())
+        if latent:
+            sensible = float(specific_heat(0.0, latent.solidus))
+            self.contrast = max(self.contrast, 1 + latent.value / span / sensible)
 
     def capacity(self, temperature: np.ndarray) -> np.ndarray:
         """dH/dT in J/(m³ K)."""
-        index, rise = self._interval(temperature)
-        return self.starts[index] + rise * self.slopes[index]
+        return self.slope(temperature)
 
 
 class Storage:

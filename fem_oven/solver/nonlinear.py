@@ -8,13 +8,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from fem_oven.physics.conduction import VariableConduction
 from fem_oven.physics.model import Model, Outputs
 from fem_oven.solver.feedback import Feedback
 from fem_oven.solver.linear import LinearSolver, Solve
+from fem_oven.solver.melting import MeltingPath
 
 MEMORY = 12  # secant pairs
+WILD = 1e9  # K; an iteration that gets here will not come back
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,10 @@ class NonlinearSolver:
         self.inverse: Solve = np.copy
         self.factored_rate = self.learnt_rate = np.nan
         self.feedback = Feedback(model) if model.controllers else None
+        self.conductors = [term for term in model.terms if isinstance(term, VariableConduction)]
+        self.stuck: Iterate | None = None  # where Newton's method last gave up
+        # An adaptive step that resists is better shortened; a fixed one has to be solved.
+        self.patience = 20 if model.case.time and not model.case.time.step else 300
         self.iterations = 0
 
     @property
@@ -98,9 +106,15 @@ class NonlinearSolver:
     def outputs(self) -> Outputs:
         return self.feedback.outputs if self.feedback else None
 
-    def refresh(self, equation: Equation, state: np.ndarray, outputs: Outputs = None) -> None:
+    def refresh(
+        self,
+        equation: Equation,
+        state: np.ndarray,
+        outputs: Outputs = None,
+        capacity: sparse.csr_array | None = None,
+    ) -> None:
         self.inverse = np.copy  # frees the old factor before the new one is made
-        matrix = self.model.jacobian(state, equation.time, equation.rate, outputs)
+        matrix = self.model.jacobian(state, equation.time, equation.rate, outputs, capacity)
         self.inverse = self.linear.factor(matrix)
         self.factored_rate, self.anderson.count = equation.rate, 0
         if self.feedback:
@@ -114,7 +128,7 @@ class NonlinearSolver:
         """Fast iteration on an old factor, then on a fresh one, then Newton's method."""
         guess = self.model.impose(guess, equation.time)
         if (contrast := self.model.storage.contrast) > 2:  # an old factor would mislead
-            return self.newton(equation, guess, max(tolerance / contrast, 1e-10), 30)
+            return self._across_peak(equation, guess, max(tolerance / contrast, 1e-10))
         ratio, state = equation.rate / self.factored_rate, guess
         usable = abs(ratio - 1) < (1e-9 if self.model.linear and len(guess) < 2000 else 0.25)
         for patience in (12, 20, 20) if usable else (20, 20):
@@ -123,7 +137,30 @@ class NonlinearSolver:
             solution, state = self._accelerated(equation, state, tolerance, patience)
             if solution:
                 return solution
-        return self.newton(equation, guess, tolerance, 20)
+        return self.newton(equation, guess, tolerance, self.patience)
+
+    def _across_peak(
+        self, equation: Equation, state: np.ndarray, tolerance: float
+    ) -> Iterate | None:
+        """A stage in which the capacity has a sharp peak, as where a body melts."""
+        model, nodes = self.model, self.model.nodes
+        if not any(enthalpy.melting for _, enthalpy in model.storage.variable):
+            return self.newton(equation, state, tolerance, self.patience)
+        if solution := self.newton(equation, state, tolerance, 12):
+            return solution
+        path, start = MeltingPath(model.storage, state[:nodes]), state
+        for _ in range(max(self.patience // 2, 50)):
+            if not np.isfinite(defect := equation(state).defect).all():
+                break
+            heat, capacity = path.linearise(state[:nodes])
+            defect[:nodes] += equation.rate * heat
+            defect[model.held] = 0
+            self.refresh(equation, state, capacity=capacity)
+            step = self._step(equation, state, defect, capacity)
+            state = state + path.advance(step[:nodes]) * step
+            if path.sharp and abs(step).max() < max(tolerance, 1e-7):
+                return equation(state)
+        return self.newton(equation, start, tolerance, self.patience)
 
     def _accelerated(
         self, equation: Equation, state: np.ndarray, tolerance: float, patience: int
@@ -163,42 +200,101 @@ class NonlinearSolver:
         self, equation: Equation, state: np.ndarray, tolerance: float, patience: int
     ) -> Iterate | None:
         """Newton-Krylov with a line search: slower, but sure from a poor start."""
-        current, last = equation(state), np.inf
+        model, current, last = self.model, equation(state), np.inf
         for iteration in range(patience):
-            if not np.isfinite(current.defect).all():
-                return None
-            if iteration == 0 or (
-                not self.model.linear and (equation.rate or last > 1e3 * tolerance)
-            ):
-                self.refresh(equation, current.state)
-            self.iterations += 1
-            step = -self.inverse(current.defect)
-            if not all(term.linear for term in self.model.terms) or self.model.controllers:
-                step = self._krylov(equation, current, step)
-                # No temperature may fall by more than half, or more than double, at once.
-                temperature = abs(current.state[: self.model.nodes]) + 10
-                step[: self.model.nodes] = step[: self.model.nodes].clip(
-                    -temperature / 2, temperature
-                )
+            if _lost(current):
+                break
+            capacity = model.capacity(current.state)
+            if iteration == 0 or (not model.linear and (equation.rate or last > 1e3 * tolerance)):
+                self.refresh(equation, current.state, capacity=capacity)
+            step = self._step(equation, current.state, current.defect, capacity)
             size = abs(step).max()
             # Round-off sets a floor; an update that is tiny and no longer shrinks has reached it.
             if size < tolerance or last / 2 < size < 100 * tolerance:
                 return equation(current.state + step)
             current, last = _line_search(equation, current, step), size
+        self.stuck = current
         return None
 
-    def _krylov(self, equation: Equation, at: Iterate, plain: np.ndarray) -> np.ndarray:
-        """The Newton step, from differences of the whole residual."""
+    def creep(self, equation: Equation, state: np.ndarray, steps: int) -> np.ndarray:
+        """Follow the heat as time would, blind to self-heating: away from an unstable state."""
+        for _ in range(steps):
+            self.stuck = current = equation(state)
+            if _lost(current):
+                break
+            self.refresh(equation, state)
+            state = state + self._held_back(state, -self.inverse(current.defect)) / 2
+        return state
+
+    def _step(
+        self, equation: Equation, state: np.ndarray, defect: np.ndarray, capacity: sparse.csr_array
+    ) -> np.ndarray:
+        self.iterations += 1
+        step = -self.inverse(defect)
+        if all(term.linear for term in self.model.terms) and not self.model.controllers:
+            return step
+        return self._held_back(state, self.krylov(equation, state, step, capacity))
+
+    def _held_back(self, state: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """No temperature may fall by more than half, or more than double, at once."""
+        nodes = self.model.nodes
+        room = abs(state[:nodes]) + 10
+        step[:nodes] = step[:nodes].clip(-room / 2, room)
+        if self.conductors:
+            step[:nodes] *= self._shares(state[:nodes], step[:nodes])
+        return step
+
+    def _shares(self, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """How much of its step each node may take before it conducts what the step meant it to.
+
+        A step that is sized for a low k would otherwise shoot far into a range where k is high.
+        """
+        nodes = self.model.nodes
+
+        def own(temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            flows, slopes = np.zeros((2, nodes))
+            for term in self.conductors:
+                term.add_own(flows, slopes, temperature)
+            return flows, slopes
+
+        flows, slopes = own(start)
+
+        def beyond(share: np.ndarray) -> np.ndarray:
+            return abs(own(start + share * step)[0] - flows) > 1.2 * slopes * abs(step)
+
+        low, high = np.zeros(nodes), np.ones(nodes)
+        if not (beyond(high) & (abs(step) > 1e-4)).any():
+            return high
+        for _ in range(16):
+            middle = (low + high) / 2
+            over = beyond(middle)
+            low, high = np.where(over, low, middle), np.where(over, middle, high)
+        return high
+
+    def krylov(
+        self, equation: Equation, state: np.ndarray, plain: np.ndarray, capacity: sparse.csr_array
+    ) -> np.ndarray:
+        """The Newton step, from the plain one, the capacity and differences of the whole of R."""
+        model, nodes = self.model, self.model.nodes
+        residual = model.residual(state, equation.time)[0]
 
         def product(direction: np.ndarray) -> np.ndarray:
             self.iterations += 1
             nudge = 1e-4 / max(abs(direction).max(), 1e-300)
-            change = (equation(at.state + nudge * direction).defect - at.defect) / nudge
+            change = (
+                model.residual(state + nudge * direction, equation.time)[0] - residual
+            ) / nudge
+            change += equation.rate * np.append(capacity @ direction[:nodes], direction[nodes:])
+            change[model.held] = 0
             return self.inverse(change)
 
         operator = LinearOperator((len(plain),) * 2, product, dtype=float)
         tolerance = 1e-2 if self.linear.method == "multigrid" else 1e-4
         return gmres(operator, plain, rtol=tolerance, restart=80, maxiter=2)[0]
+
+
+def _lost(iterate: Iterate) -> bool:
+    return not np.isfinite(iterate.defect).all() or abs(iterate.state).max() > WILD
 
 
 def _balanced(iterate: Iterate, nodes: int) -> bool:

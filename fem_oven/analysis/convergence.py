@@ -14,7 +14,7 @@ from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.convergence_report import FILES, describe
 from fem_oven.analysis.error_budget import Goal, Series, measure, recommend, scales_of, table_of
 from fem_oven.analysis.findings import Findings, as_options
-from fem_oven.analysis.jobs import Outcome
+from fem_oven.analysis.jobs import Outcome, passed_on
 from fem_oven.analysis.levels import Level, mesh_levels, time_levels, view_factor_levels
 from fem_oven.analysis.reporting import reporting
 from fem_oven.analysis.richardson import extrapolate
@@ -149,6 +149,8 @@ def _study(runs: _Runs, levels: list[Level], goal: Goal) -> Findings:
         runs.warnings.append(
             f"Two meshes differ in cell size by only {ratio:.2f} times; orders need about 1.3."
         )
+    finest_first = zip(meshes.levels[::-1], meshes.outcomes[::-1], strict=True)
+    runs.warnings += passed_on({f"With {as_options(k.changes)}": run for k, run in finest_first})
     series = {"mesh": meshes, **others}
     return Findings(
         series,

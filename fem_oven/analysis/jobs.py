@@ -3,8 +3,10 @@
 import base64
 import hashlib
 import json
+import re
 import tempfile
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -98,6 +100,18 @@ class Outcome:
         if self.error:
             raise (InputError if self.bad_input else SolveError)(self.error)
         return self
+
+
+def passed_on(outcomes: Mapping[str, Outcome]) -> list[str]:
+    """The warnings of runs, which are keyed by a label. Those alike but for figures come once."""
+    kinds: dict[str, dict[str, str]] = {}
+    for label, outcome in outcomes.items():
+        for warning in outcome.summary.get("warnings", ()):
+            kinds.setdefault(re.sub(r"[-+\d.e]*\d", "", warning), {}).setdefault(label, warning)
+    return [
+        f"{len(runs)} of {len(outcomes)} runs warned. {': '.join(next(iter(runs.items())))}"
+        for runs in kinds.values()
+    ]
 
 
 class Runner:

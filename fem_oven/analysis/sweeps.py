@@ -12,7 +12,7 @@ import pandas
 from fem_oven.analysis import journal, sweep_tables
 from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.cluster import Cluster
-from fem_oven.analysis.jobs import Outcome
+from fem_oven.analysis.jobs import Outcome, passed_on
 from fem_oven.analysis.plans import Plan, plan_of
 from fem_oven.analysis.reporting import Report, record_behind, reporting
 from fem_oven.analysis.sweep_report import PLOTS, describe
@@ -118,10 +118,7 @@ def _warnings(plan: Plan, outcomes: list[Outcome]) -> list[str]:
         )
         if plan.design in ("morris", "sobol"):
             found.append("The sensitivities leave out every sample with a failed run.")
-    if warned := [run for run, item in enumerate(outcomes, 1) if item.summary.get("warnings")]:
-        first = outcomes[warned[0] - 1].summary["warnings"][0]
-        found.append(f"{len(warned)} of {len(outcomes)} runs warned. Run {warned[0]}: {first}")
-    return found
+    return found + passed_on({f"Run {run}": item for run, item in enumerate(outcomes, 1)})
 
 
 def _conclude(

@@ -4,11 +4,11 @@ import numpy as np
 
 from fem_oven.case.functions import Function
 from fem_oven.mesh.region import Region
-from fem_oven.physics.term import DistributedLoad, sample
+from fem_oven.physics.term import AmbientLoad, sample
 from fem_oven.radiation.radiosity import emissive_power
 
 
-class AmbientRadiation(DistributedLoad):
+class AmbientRadiation(AmbientLoad):
     def __init__(self, name: str, region: Region, emissivity: Function, ambient: Function) -> None:
         super().__init__(name, region)
         self.emissivity, self.ambient = emissivity, ambient

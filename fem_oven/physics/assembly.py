@@ -196,9 +196,18 @@ def _controllers(case: Case, probes: sparse.csr_array) -> tuple[Controller, ...]
 
 
 def _check(expression: Expression, region: Region, now: Instant) -> None:
-    expression.check(
-        sample(expression, region, now.time, region.values @ now.temperature), now.time
-    )
+    local = region.values @ now.temperature
+    if expression.depends == {"temperature"}:  # the field passes through all that lie between
+        local = np.append(local, np.linspace(local.min(), local.max(), 200))
+    try:
+        expression.check(sample(expression, region, now.time, local), now.time)
+    except InputError as error:
+        if "temperature" in expression.depends:
+            error.problem += (
+                f", where the temperatures run from {local.min():.5g} to {local.max():.5g} K; "
+                "mend the formula, or limit it with max() or min()"
+            )
+        raise
 
 
 def _checks(places: list[tuple[Region, Section]]) -> tuple[Callable[[Instant], None], ...]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from fem_oven.case.functions import Function
 from fem_oven.mesh.region import Region
-from fem_oven.physics.term import DistributedLoad, sample
+from fem_oven.physics.term import AmbientLoad, sample
 
 
-class Convection(DistributedLoad):
+class Convection(AmbientLoad):
     def __init__(self, name: str, region: Region, coefficient: Function, ambient: Function) -> None:
         super().__init__(name, region)
         self.coefficient, self.ambient = coefficient, ambient

@@ -14,7 +14,7 @@ from fem_oven.case.loads import Enclosure as EnclosureTable
 from fem_oven.errors import InputError
 from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
-from fem_oven.physics.term import Instant, Term
+from fem_oven.physics.term import Instant, Reach, Term
 from fem_oven.radiation.exchange import Exchange, exchange_areas
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN, Radiosity, emissive_power
 from fem_oven.radiation.surfaces import scene_of
@@ -101,6 +101,9 @@ class Enclosure(Term):
 
     def inflow(self, faces: np.ndarray, now: Instant) -> float:
         return (self.region.weights * self.flux(now))[np.isin(self.region.owners, faces)].sum()
+
+    def reach(self, now: Instant, sign: int) -> Reach | None:
+        return Reach(float(self.table.ambient(now.time))) if self.table.ambient else None
 
     def jacobian(self, now: Instant) -> sparse.csr_array:
         """Local emission only: the dense exchange never enters the sparse matrix."""

@@ -8,13 +8,13 @@ import numpy as np
 
 from fem_oven.case.loads import GasFlow as GasFlowTable
 from fem_oven.mesh.region import Region
-from fem_oven.physics.term import DistributedLoad
+from fem_oven.physics.term import AmbientLoad
 
 
-class GasFlow(DistributedLoad):
+class GasFlow(AmbientLoad):
     def __init__(self, name: str, region: Region, table: GasFlowTable) -> None:
         super().__init__(name, region)
-        self.table, self.linear = table, not table.flow.depends
+        self.table, self.ambient, self.linear = table, table.inlet, not table.flow.depends
 
     def density(self, time: float, temperature: np.ndarray) -> np.ndarray:
         table = self.table

@@ -15,7 +15,7 @@ from fem_oven.mesh.quadrature import Sampling
 from fem_oven.mesh.region import Region
 from fem_oven.mesh.shapes import SHAPES
 from fem_oven.physics.storage import Enthalpy
-from fem_oven.physics.term import Instant, Term
+from fem_oven.physics.term import Instant, Reach, Term
 
 OUTLET_CELLS = 3  # layers of cells with full streamline diffusion
 
@@ -108,6 +108,9 @@ class Motion(Term):
         carried = self.matrix @ (heat - heat[0])
         out += carried
         return -float(carried.sum())
+
+    def reach(self, now: Instant, sign: int) -> Reach | None:
+        return None  # it carries temperatures along, and makes no new ones
 
     def jacobian(self, now: Instant) -> sparse.csr_array:
         return self.matrix @ sparse.diags_array(self.enthalpy.capacity(now.temperature))

@@ -13,6 +13,7 @@ from fem_oven.errors import InputError, SolveError, blame
 from fem_oven.ownership import Record
 from fem_oven.physics.model import Model
 from fem_oven.results import folder as files
+from fem_oven.results.bounds import Bounds
 from fem_oven.results.budget import refuse_large_output
 from fem_oven.results.building import build
 from fem_oven.results.history import Observer, Row
@@ -60,6 +61,7 @@ def _record(
     case, observer = model.case, Observer(model)
     times = output_times(case.time) if case.time else np.zeros(1)
     writer = files.Writer(record, case, model.mesh, times) if record else None
+    bounds = Bounds(model, times)
     rows: list[Row] = []
     fields: list[np.ndarray] = []
     last: Snapshot | None = None
@@ -73,10 +75,12 @@ def _record(
             for row in zip(*earlier.history.values(), strict=True)
         ]
         last = observer.snapshot(earlier.times[-1], earlier.field(-1), rows[-1])
+        bounds.recall(earlier.times, earlier.history, earlier.field)
         writer.resume(earlier)
     notes = {key: value.copy() for key, value in model.notes.items()}
 
     def watch(start: float, end: float, state_at: Callable[[float], np.ndarray]) -> None:
+        bounds.watch(start, end, state_at)
         observer.watch(start, end, state_at)
         progress("solve", end / times[-1])
 
@@ -88,7 +92,9 @@ def _record(
             if case.time:
                 snapshots = Stepper(model, last, watch).march()
             else:
-                snapshots = iter([] if last else [steady_state(model)])
+                steady = last or steady_state(model)
+                bounds.watch(0.0, 0.0, lambda _: steady.state)
+                snapshots = iter([] if last else [steady])
             for snapshot in snapshots:
                 row, temperature = observer.row(snapshot), snapshot.state[: model.nodes]
                 if writer:
@@ -103,7 +109,7 @@ def _record(
             with suppress(OSError):
                 history = _history(rows)
                 writer.finish(
-                    summarise(model, last, times, history, notes)
+                    summarise(model, last, times, history, notes, bounds)
                     | {"status": status, "error": str(error)}
                 )
         if isinstance(error, OSError):
@@ -113,7 +119,7 @@ def _record(
         raise
     assert last
     history = _history(rows)
-    summary = summarise(model, last, times, history, notes)
+    summary = summarise(model, last, times, history, notes, bounds)
     if not writer:
         return Result(case, model.mesh, times, history, summary, fields.__getitem__)
     writer.finish(summary)

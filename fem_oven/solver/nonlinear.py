@@ -126,7 +126,7 @@ class NonlinearSolver:
 
     def stage(self, equation: Equation, guess: np.ndarray, tolerance: float) -> Iterate | None:
         """Fast iteration on an old factor, then on a fresh one, then Newton's method."""
-        guess = self.model.impose(guess, equation.time)
+        guess, self.stuck = self.model.impose(guess, equation.time), None
         if (contrast := self.model.storage.contrast) > 2:  # an old factor would mislead
             return self._across_peak(equation, guess, max(tolerance / contrast, 1e-10))
         ratio, state = equation.rate / self.factored_rate, guess
@@ -290,7 +290,9 @@ class NonlinearSolver:
 
         operator = LinearOperator((len(plain),) * 2, product, dtype=float)
         tolerance = 1e-2 if self.linear.method == "multigrid" else 1e-4
-        return gmres(operator, plain, rtol=tolerance, restart=80, maxiter=2)[0]
+        step, failed = gmres(operator, plain, rtol=tolerance, restart=80, maxiter=2)
+        # Where nothing responds, a step of nought must not pass for convergence.
+        return plain if failed and abs(step).max() < 1e-6 * abs(plain).max() else step
 
 
 def _lost(iterate: Iterate) -> bool:

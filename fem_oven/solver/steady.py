@@ -4,24 +4,50 @@ import numpy as np
 
 from fem_oven.errors import SolveError
 from fem_oven.physics.model import Model
-from fem_oven.solver.nonlinear import Equation, NonlinearSolver
+from fem_oven.solver.failure import cause, self_heating
+from fem_oven.solver.nonlinear import Equation, Iterate, NonlinearSolver
 from fem_oven.solver.snapshot import Snapshot
 
 TOLERANCE = 1e-7  # K
+PATIENCE = 100  # iterations of Newton's method
+CREEPS = 10, 30, 100  # slow steps before each further try
+
+
+def _stable(solver: NonlinearSolver, equation: Equation, state: np.ndarray) -> bool:
+    """Beyond a runaway the equations have solutions too, but there more heat makes it colder."""
+    model, extra = solver.model, np.zeros(len(state))
+    if not (rising := self_heating(model, model.instant(state, 0.0))):
+        return True
+    for term in rising:
+        term.add_residual(extra, model.instant(state + 1, 0.0))
+        extra *= -1
+        term.add_residual(extra, model.instant(state, 0.0))
+        extra *= -1
+    extra[model.held] = 0
+    response = solver.krylov(equation, state, -solver.inverse(extra), model.capacity(state))
+    return bool(response.min() >= -0.2 * abs(response).max())
+
+
+def _search(solver: NonlinearSolver, start: np.ndarray) -> Iterate | None:
+    equation = Equation(solver.model, 0.0)
+    for steps in (0, *CREEPS):
+        start = solver.creep(equation, start, steps)
+        solution = solver.newton(equation, start, TOLERANCE, PATIENCE // (3 if steps else 1))
+        if solution and _stable(solver, equation, solution.state):
+            return solution
+    if self_heating(solver.model, solver.model.instant(start, 0.0)):
+        solver.stuck = equation(start)  # Newton's method has only wandered
+    return None
 
 
 def steady_state(model: Model) -> Snapshot:
-    solver = NonlinearSolver(model)
+    solver, start = NonlinearSolver(model), model.impose(model.initial, 0.0)
     with np.errstate(all="ignore"):
-        solution = solver.newton(
-            Equation(model, 0.0), model.impose(model.initial, 0.0), TOLERANCE, 100
-        )
-    if solution is None or solution.state.min() < -1e-6:
-        raise SolveError(
-            "no steady state was found; the heating may run away or the cooling exceed what can "
-            "be supplied. Check the loads, give an [initial] temperature near the answer, "
-            "or add [time]"
-        )
+        solution = _search(solver, start)
+    if solution is None:
+        remedy = "give an [initial] temperature near the answer, or add [time]"
+        reason = cause(model, start, solver.stuck, 0.0, remedy)
+        raise SolveError(f"no steady state was found: {reason}")
     state = solution.state
     extremes = float(state.min()), float(state.max())
     return Snapshot(0.0, state, solution.powers, 0 * solution.powers, extremes, solver.effort)

@@ -10,6 +10,7 @@ import numpy as np
 from fem_oven.case.schema import MAX_STEPS, Time
 from fem_oven.errors import SolveError
 from fem_oven.physics.model import Model
+from fem_oven.solver.failure import cause
 from fem_oven.solver.nonlinear import Equation, Iterate, NonlinearSolver
 from fem_oven.solver.schemes import SCHEMES
 from fem_oven.solver.snapshot import Snapshot
@@ -81,7 +82,7 @@ class Stepper:
         self, model: Model, start: Snapshot | None = None, watch: Watch | None = None
     ) -> None:
         assert model.case.time
-        self.watch = watch
+        self.watch, self.stated = watch, model  # `model` will have its loads averaged
         self.settings, self.scheme = model.case.time, SCHEMES[model.case.time.scheme]
         self.outputs, self.tiny = output_times(self.settings), SAME * self.settings.end
         self.timeline = Timeline(model, self.scheme, self.outputs)
@@ -243,11 +244,10 @@ class Stepper:
             now = np.append(self.model.residual(state, time)[1], reactions)
             yield self._snapshot(time, state, now, _through(step.curve(energies), time) + extra)
 
-    def _failure(self, reason: str) -> SolveError:
-        return SolveError(
-            f"{reason} at t = {self.time:g} s, with temperatures from {self.extremes[0]:.5g} to "
-            f"{self.extremes[1]:.5g} K; check the loads and properties there, or the [time] table"
-        )
+    def _failure(self, event: str, remedy: str) -> SolveError:
+        time = self.timeline.after(self.time)
+        reason = cause(self.stated, self.current.state, self.solver.stuck, time, remedy)
+        return SolveError(f"{event} at t = {self.time:g} s: {reason}")
 
     def march(self) -> Iterator[Snapshot]:
         if self.fresh:
@@ -260,7 +260,7 @@ class Stepper:
                 end = self._plan(stop, wanted)
                 size, step = end - self.time, self._attempt(end)
                 if step is None and fixed:
-                    raise self._failure("the fixed step is too long to converge")
+                    raise self._failure("the fixed step failed", "remove time.step")
                 error = (
                     math.inf
                     if step is None
@@ -275,13 +275,14 @@ class Stepper:
                     left = min(growth, SHRINKAGE[1]) if failures == 1 else growth**3 / 2
                     wanted = size * max(SHRINKAGE[0], left)
                     if wanted < COLLAPSE * max(self.time, 1e-3 * self.settings.end):
-                        raise self._failure("the time step collapsed")
+                        raise self._failure("the time step collapsed", "raise time.tolerance")
                     continue
                 yield from self._accept(step)
-                if self.extremes[0] < 0 and self.current.state[: self.model.nodes].mean() < 0:
-                    raise self._failure("more heat was drawn than the model holds")
                 if self.steps > MAX_STEPS + len(self.outputs):
-                    raise self._failure(f"the limit of {MAX_STEPS:,} steps was reached")
+                    raise SolveError(
+                        f"the limit of {MAX_STEPS:,} steps was reached at t = {self.time:g} s; "
+                        "raise time.tolerance, or smooth the loads"
+                    )
                 if not fixed and self._spans_output(min(end + size * growth, stop)):
                     # The next step will be judged by its curve too.
                     growth = min(growth, self._growth(step.curve_error / self.tolerance))

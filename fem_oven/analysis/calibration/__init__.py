@@ -12,6 +12,7 @@ from fem_oven.analysis.calibration.parameters import Unknown
 from fem_oven.analysis.calibration.plan import load_plan
 from fem_oven.analysis.calibration.uncertainty import assess
 from fem_oven.analysis.calibration.writing import describe_fit, describe_parameters
+from fem_oven.analysis.jobs import passed_on
 from fem_oven.analysis.reporting import record_behind, reporting
 from fem_oven.case.saving import save_case
 from fem_oven.case.schema import Case
@@ -66,6 +67,9 @@ def calibrate(
             report.warning(f"The search had not come to rest after {MAX_TRIALS} trials.")
         jacobian = problem.jacobian(best, central=True)
         fitted = problem.outcomes([(run, best) for run in runs], "runs")
+        labels = (f"Run '{name}', as fitted" for name in tables.runs)
+        for warning in passed_on(dict(zip(labels, fitted, strict=True))):
+            report.warning(warning)
         parts = [
             (measured.modelled(outcome) - measured.values) / measured.uncertainty
             for run, outcome in zip(runs, fitted, strict=True)

@@ -203,7 +203,7 @@ def plan(
     parts: list[Box], plate: Box, refinement: float, storeys: int = 1
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The points of the plan, and its anticlockwise quadrilaterals and triangles, to be swept."""
-    grids, tiny = [], SAME * plate.width
+    grids, tiny = list[np.ndarray](), SAME * plate.width
     for island in islands(parts, plate):
         inside, axes = [part for part in parts if part.gap(island) < 0], []
         for k in (0, 1):

@@ -77,7 +77,7 @@ def _spaced(header: str) -> str:
         )
 
     text = re.sub(r"[^\W\d_]+(?:°\w)?", apart, spellings.plain(header.replace("_per_", "/")))
-    return re.sub(r"(?i)(kilo|milli|mega)[ _]", r"\1", spellings.plain(text))
+    return re.sub(r"(?i)(kilo|milli|mega|(?<=[ _])k(?=[ _]W$))[ _]", r"\1", spellings.plain(text))
 
 
 def _runs(text: str) -> list[list[re.Match[str]]]:
@@ -154,7 +154,8 @@ def _clues(header: str, dimension: Dimension, others: list[str]) -> Iterator[tup
                 vague = not last and (
                     said.lower() in _ALSO_WORDS or (letter and dimension.absolute)
                 )
-                yield unit, not (rating or vague or said == "R")
+                prefix = re.search("[ _][kKmM][ _]$", before) and dimension.si != "W/(m K)"
+                yield unit, not (rating or vague or prefix or said == "R")
                 break
         else:
             if len(run) > 1 or said.lower() not in _ALSO_WORDS or said == "min":
@@ -162,8 +163,13 @@ def _clues(header: str, dimension: Dimension, others: list[str]) -> Iterator[tup
                     yield said, said in _SUFFIXES - {"min"} or said.startswith("°")
                 elif len(run) > 1 and any(len(word[0]) > 1 for word in run):
                     yield text[run[0].start() : end], False
+    yield from ((word, False) for word in _suspects(header, text, dimension))
+
+
+def _suspects(header: str, text: str, dimension: Dimension) -> Iterator[str]:
+    """What may be a unit, though it is no common one. `text` is the header, spaced."""
     if fragment := _FRAGMENT.search(header):
-        yield header[fragment.start() :], False
+        yield header[fragment.start() :]
     # A unit that we do not know: time_ticks, power_kVA, Flow / gph
     named = (
         rf"(?i)(?:.*[ _])?({_QUANTITY}|^(?:{_SYMBOL}))(\s*[/,]\s*|[ _]in[ _]|[ _.:]+)([^\W\d_]+)\.?"
@@ -176,16 +182,19 @@ def _clues(header: str, dimension: Dimension, others: list[str]) -> Iterator[tup
             or 1 < len(word) < 4
             or not re.search("[aeiouy]", word[1:] or "a", re.I)
         ):
-            yield word, False
+            yield word
+    if (match := re.fullmatch(r".+, *([^\W\d_]{1,3})\.?", text)) and not match[1].isascii():
+        yield match[1]
     # One that is rare, but of the right kind: heater_hp, elapsed_run_weeks
     for word in _WORD.findall(text)[-1:]:
         if len(word) > 1 and word.lower() not in _ALSO_WORDS and not dimension.absolute:
             if dimension.si != "1" and (word.lower() == "mw" or _fitting(word, dimension)):
-                yield word, False
+                yield word
 
 
 def stated_unit(header: str, dimension: Dimension, others: list[str], settled: bool) -> str | None:
     """The unit in one of a table's headers. If `settled`, the case gives one and ends doubt."""
+    header = header.translate(str.maketrans("（）［］【】", "()[][]"))
     bracketed = ["".join(groups).strip() for groups in _BRACKETS.findall(header)]
     for text in reversed(bracketed):
         if unit := _fitting(text, dimension):

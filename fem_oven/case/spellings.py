@@ -1,6 +1,7 @@
 """How data sheets and loggers spell units."""
 
 import re
+import unicodedata
 
 _SIGNS = str.maketrans(
     dict.fromkeys("·⋅•∙×\u00a0\u202f\u2009", " ")
@@ -91,6 +92,7 @@ _GLUED = re.compile(r"Btu|BTU|kcal|cal|[kmM]?[WJ]|[kK]g|min|[cm]?m|hr|ft|in|lb|s
 def plain(text: str) -> str:
     """With spaces for products, ^ for raised powers and ° for degrees."""
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", lambda m: "^" + m[0].translate(_RAISED), text.translate(_SIGNS))
+    text = unicodedata.normalize("NFKC", text)  # full-width letters, and signs such as ㎾
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
     return text
@@ -98,8 +100,8 @@ def plain(text: str) -> str:
 
 def meaning(word: str, loose: bool) -> str:
     """The unit that a word stands for."""
-    if word == "°K":
-        return "K"
+    if word in ("°K", "MM"):
+        return {"°K": "K", "MM": "mm"}[word]
     return _TRADE.get(word.lower()) or (_LOOSE.get(word.lower(), word) if loose else word)
 
 

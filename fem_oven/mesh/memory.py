@@ -25,10 +25,12 @@ def memory_available() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def refuse_beyond_memory(unknowns: float, needed: float, remedy: str, key: str) -> None:
+def refuse_beyond_memory(
+    unknowns: float, needed: float, remedy: str, key: str, how: str = "about"
+) -> None:
     if needed > (available := memory_available()):
         raise InputError(
-            f"about {unknowns:.3g} unknowns need about {needed / GB:.3g} GB of memory, and this "
+            f"{how} {unknowns:.3g} unknowns need about {needed / GB:.3g} GB of memory, and this "
             f"machine has {available / GB:.3g} GB; {remedy}",
             key,
         )
@@ -38,7 +40,9 @@ def refuse_many_nodes(nodes: float, dim: int) -> None:
     """For a mesh that is yet to be made."""
     if nodes > 1e5:  # scripts ask for each of thousands of small blocks
         nodes = min(nodes, 1e300)
-        refuse_beyond_memory(nodes, BASE + PER_UNKNOWN[max(dim, 2)] * nodes, COARSER, "")
+        refuse_beyond_memory(
+            nodes, BASE + PER_UNKNOWN[max(dim, 2)] * nodes, COARSER, "", "at least"
+        )
 
 
 def mesher_memory() -> float:

@@ -128,7 +128,11 @@ HEADERS = {
     ("s", 86400): "time_d|Days",
     ("s", 1e-3): "time_ms|TIME_MS|time_msec|Time milli seconds",
     ("s", 1): "time|t|Time_sec|t_min_s|Elapsed Time|time_elapsed|timestamp|run time|Timer|time_1",
-    ("W", 1000): "power kW|PowerKW|MainkW|kW|kW_main|power_kW_zone1|Zone 1 kW|zone1kW|P/kW"
+    (
+        "W",
+        1000,
+    ): "power kW|PowerKW|MainkW|kW|kW_main|power_kW_zone1|Zone 1 kW|zone1kW|P/kW"
+    "|Power K W|Power（ｋＷ）"
     "|power_in_kw|Power [kW] (avg)|Kilowatts|Power, KiloWatts|P (kW) zone 2",
     ("W", 1e6): "power_MW",
     ("W", 0.29307107): "power_Btu_hr|Power BTU/hr|power_btu_per_h",
@@ -159,9 +163,13 @@ def test_the_unit_in_a_header_is_converted(tmp_path, si, expected):
 @pytest.mark.parametrize(
     ("si", "headers"),
     [
-        ("s", "time_m|time_ticks|Time/xyz|Zeit_Std|time_100ms|time_yr|Time in shifts|Min time"),
+        (
+            "s",
+            "time_m|time_ticks|Time/xyz|Zeit_Std|time_100ms|time_yr|Time in shifts|Min time",
+        ),
         ("W", "power_kVA|power_mw|Power %|power_pct|heater_hp|power_kWh|Power kW/m2|heater_5kW"),
         ("W", "Power x1000 W|Power (x100) [W]|Heater_V|power_MBtu/h|P [horses]|power_kW_m2_top"),
+        ("s", "Time M S|Время, ч|時間（分）"),
         ("K", "TC_F|Wall|T_f"),
         ("m^3/s", "flow_gph|flow_gal_min"),
         ("kg/m^3", "density_gcm3|density_lbft3|rho_gcc"),

@@ -67,6 +67,8 @@ def _note_touching(draft: Draft, case: Case, mesh: Mesh, findings: Findings) -> 
         ]
         return mesh.body(map(str, names)) if names and all(names) else np.arange(mesh.cell_count)
 
+    if ("contact",) in draft.patched:
+        return
     contacts = []
     for table in draft.stated("contact").values():
         sides = table.get("between") if isinstance(table, dict) else None

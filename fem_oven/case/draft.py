@@ -5,7 +5,7 @@ because of the patch is not reported.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, get_args, get_origin
 
@@ -27,6 +27,13 @@ _NAMES = {
     "material": ("material",),
     "probe": ("probe", "probes"),
     "load": ("heater", "cooler"),
+}
+_DEFINED_IN: dict[str, tuple[str, ...]] = {
+    "body": (),
+    "surface": ("surfaces",),
+    "material": ("materials",),
+    "probe": ("probes",),
+    "load": DRIVABLE,
 }
 _STAND_INS: dict[str, dict[str, Any]] = {
     "mesh": {"file": ".", "unit": "m"},
@@ -63,6 +70,8 @@ class Draft:
         self.lookups: dict[str, Lookup] = {}  # of bodies and surfaces, once there is a mesh
         self.patched: dict[Place, Any] = {}  # entries as they were stated
         self._guessed: set[Place] = set()
+        self._malformed: set[Place] = set()
+        self._lost_a_table = False  # under a name that resembles none of ours
 
     @classmethod
     def read(cls, path: Path, changes: Mapping[str, Any]) -> Self:
@@ -88,6 +97,10 @@ class Draft:
         }
         return {name: entry for name, entry in entries.items() if name != STAND_IN}
 
+    def unreadable(self, kind: str) -> bool:
+        """Whether a named table may have entries that we know nothing of."""
+        return (kind,) in self.patched or (self._lost_a_table and not self.stated(kind))
+
     @property
     def lacks_heat_paths(self) -> bool:
         """Whether something that was left out may have carried heat, or made the run transient."""
@@ -98,7 +111,7 @@ class Draft:
             if len(place) == 1 or place[1] not in _table(self.source.get(place[0]))
         )
         untimed = any(slip.problem.endswith("add [time]") for slip in self.slips)
-        return untimed or () in self._guessed or any(place[0] not in harmless for place in lost)
+        return untimed or self._lost_a_table or any(place[0] not in harmless for place in lost)
 
     def add(self, kind: str, entry: dict[str, Any] | None = None) -> None:
         """Add a stand-in to a named table."""
@@ -137,7 +150,7 @@ class Draft:
         place = self._place(slip.key)
         # What is wrong with a patched entry as a whole, or with a guessed key, may be our doing.
         ours = place in self.patched or STAND_IN in place or place in self._guessed
-        if not ours or (place[0] == "mesh" and not self.slips):
+        if not ours:
             self.note(slip)
         return self.patch(place)
 
@@ -149,11 +162,12 @@ class Draft:
         holder, name = _table(self._at(entry[:-1])), entry[-1]
         self.patched.setdefault(entry, copy.deepcopy(holder.get(name)))
         table, stand_in = _table(holder.get(name)), _STAND_INS.get(kind, {})
+        by_key = stand_in and kind != "mesh" and key != "between"
         if len(place) < depth:
             self.source[kind] = {}
-        elif key in stand_in and kind != "mesh" and table.get(key) != stand_in[key]:
+        elif by_key and key in stand_in and table.get(key) != stand_in[key]:
             table[key] = stand_in[key]
-        elif key in table and key != "between" and stand_in and kind != "mesh":
+        elif by_key and key in table and key not in stand_in:
             del table[key]
         elif stand_in and kind not in ("bodies", "contact"):
             holder[name] = dict(stand_in)
@@ -183,36 +197,44 @@ class Draft:
 
     def _follow_names(self) -> bool:
         """Patch the entries that name something unknown, or something that has been left out."""
-        entries: dict[str, dict[str, Place]] = {
-            thing: {name: (kind, name) for name in self.stated(kind)}
-            for thing, kind in (
-                ("material", "materials"),
-                ("probe", "probes"),
-                ("surface", "surfaces"),
-            )
-        }
-        entries["load"] = {f"{k}.{name}": (k, name) for k in DRIVABLE for name in self.stated(k)}
-        patched = False
-        for place, thing, name in list(self._references()):
-            if target := entries.get(thing, {}).get(name):
-                if target[1] in _table(self.source.get(target[0])):
-                    continue
-            elif (slip := self._unknown(thing, name, entries)) is None:
+        patched, references = False, list(self._references())
+        for place, thing, name in references:
+            entries = {
+                f"{kind}.{entry}" if thing == "load" else entry: entry
+                in _table(self.source.get(kind))
+                for kind in _DEFINED_IN[thing]
+                for entry in self.stated(kind)
+            }
+            if entries.get(name):
                 continue
-            else:
-                self.note(InputError(slip, ".".join(place)))
+            if name not in entries:
+                if not (problem := self._unknown(thing, name, entries)):
+                    continue
+                alike = [".".join(at) for at, *what in references if what == [thing, name]]
+                key = ".".join(place)
+                if thing == "material" and len(alike) > 1:  # one table would mend them all
+                    key, problem = alike[0], f"{problem} (also at {', '.join(alike[1:])})"
+                if place not in self._malformed and not self._may_define(thing, name):
+                    self.note(InputError(problem, key))
             entry = _table(self.source.get(place[0])).get(place[1])
             if _table(entry).get(place[2]) not in (None, STAND_IN):
                 patched |= self.patch(place)
         return patched
 
-    def _unknown(
-        self, thing: str, name: str, entries: Mapping[str, dict[str, Place]]
-    ) -> str | None:
+    def _may_define(self, thing: str, name: str) -> bool:
+        """Whether the name may stand in a table that could not be read."""
+        if thing == "surface":  # most are the mesh's, and most cases have no [surfaces]
+            return ("surfaces",) in self.patched
+        kinds = [
+            kind for kind in _DEFINED_IN[thing] if thing != "load" or name.startswith(f"{kind}.")
+        ]
+        return any(map(self.unreadable, kinds))
+
+    def _unknown(self, thing: str, name: str, entries: Iterable[str]) -> str | None:
         if thing not in ("body", "surface"):
-            return f"no {thing} '{name}'; {suggestion(name, entries[thing])}"
+            return f"no {thing} '{name}'; {suggestion(name, entries)}"
         try:
-            self.lookups.get(thing, str)(name)
+            self.lookups.get(thing, str)(name)  # without a mesh, any name will do
         except InputError as error:
             return error.problem
         return None
@@ -226,7 +248,7 @@ class Draft:
             if guess and guess not in holder:
                 self.rename(place, guess)
             else:
-                del holder[place[-1]]
+                self._lost_a_table |= isinstance(holder.pop(place[-1]), dict) and len(place) == 1
                 absent = [
                     str(other["loc"][-1])
                     for other in errors
@@ -253,6 +275,7 @@ class Draft:
             slips = [explained(Case, error) for error in errors]
             if slips[0].key == "format":  # the other keys may mean something else in it
                 raise InputError(slips[0].problem, "format", self.path)
+            self._malformed |= {tuple(map(str, error["loc"][:3])) for error in errors}
             if any(error["type"] == "extra_forbidden" for error in errors):
                 self._mend_unknown_keys(errors)
             elif (errors[0]["loc"] or not self._follow_names()) and not sum(map(self.mend, slips)):

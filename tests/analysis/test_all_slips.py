@@ -131,6 +131,17 @@ def test_a_misspelt_table_is_still_looked_into(path):
     ]
 
 
+@pytest.mark.parametrize("kind", ["materials", "heat", "probes", "surfaces", "contact"])
+def test_what_a_malformed_table_holds_is_not_missed_elsewhere(path, kind):
+    (problem,) = check(path, {kind: [{"a": 1}]}).problems
+    assert problem.startswith(f"{kind}: must be a table")
+
+
+def test_a_material_that_several_bodies_lack_is_one_slip(path):
+    (problem,) = check(path, {"materials.steel": None}).problems
+    assert all(f"bodies.{name}.material" in problem for name in ("bar", "lid", "far"))
+
+
 def test_without_a_mesh_the_other_slips_are_still_listed(path, tmp_path, capsys):
     slips = "mesh.file=no.msh", "time.end=1 kg", "controller.zone.probe=x"
     assert main(["check", str(path), "--out", str(tmp_path / "out"), "--set", *slips]) == 2

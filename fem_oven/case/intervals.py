@@ -19,7 +19,8 @@ JUMP, KINK, SHARP = 1, 2, 4
 FINEST = 1e-15  # the share of the run to which a switch is located
 MERGED = 3e-14  # switches closer than this share of the run are one
 MAX_SPANS = 1_000_000
-MAX_POINTS = 512  # at which a formula that mixes time and position is examined
+MAX_PAIRS = 200_000  # of a span and a point, for a formula that mixes time and position
+FOLLOWED = 4, 512  # the least and the most points that are followed into the halves of a span
 SWING = 2.0  # the most that the argument of sin may change in a panel; of exp, half that
 RATIO = 1.5  # and the most by which that of a root, logarithm or quotient may grow
 NEGLIGIBLE = -60.0  # as an exponent
@@ -202,11 +203,20 @@ def bounds(node: ast.expr, scope: dict[str, Range]) -> Bounds:
     raise AssertionError(ast.dump(node))
 
 
+def _followed(starts: np.ndarray) -> np.ndarray:
+    """The first few of the entries that share each span."""
+    order = starts.argsort(kind="stable")
+    ranks = np.empty(len(order), int)
+    ranks[order] = np.arange(len(order)) - starts[order].searchsorted(starts[order])
+    return ranks < np.clip(MAX_PAIRS // (10 * (ranks == 0).sum() + 1), *FOLLOWED)
+
+
 def _halve(
     tree: ast.expr, known: dict[str, float], edges: np.ndarray, points: np.ndarray, wanted: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The time just after each switch, or for `SHARP` each cut that was made; and their flags."""
     finest, found = FINEST * edges[-1], [(np.empty(0), np.empty(0, int))]
+    points = points[: max(MAX_PAIRS // (len(edges) - 1), FOLLOWED[0])]
     low, high = edges[:-1], edges[1:] - 2 * MERGED * edges[-1]  # short of the switch there
     low, high = (np.repeat(side[low < high], len(points)) for side in (low, high))
     at = np.resize(points, (len(low), 3))
@@ -222,6 +232,8 @@ def _halve(
             flags = np.broadcast_to(bounds(tree, scope)[1] & wanted, low.shape)
         middle, wide = (low + high) / 2, high - low > (1e4 if wanted == SHARP else 1) * finest
         split, done = (flags > 0) & wide, (flags > 0) & ~wide
+        if len(points) > 1:
+            split[split] = _followed(low[split])
         found.append(
             (middle[split], flags[split]) if wanted == SHARP else (high[done], flags[done])
         )
@@ -244,9 +256,8 @@ def survey(
     known, edges = constants | {"T": np.nan}, np.array([0.0, end])
     corners = jumps = np.empty(0)
     for places in [np.full((1, 3), np.nan)] + ([] if points is None else [points]):
-        count = min(len(places), MAX_POINTS, max(MAX_SPANS // (20 * len(edges)), 8))
-        if count < len(places):  # at random, as a stride could follow a line of the mesh
-            places = np.random.default_rng(0).choice(places, count, replace=False)
+        # In random order, as a stride could follow a line of the mesh.
+        places = np.random.default_rng(0).permutation(places)
         times, flags = _halve(tree, known, edges, places, JUMP | KINK)
         corners = last_of_each(np.append(corners, times), MERGED * end)
         jumps = np.unique(corners[corners.searchsorted(np.append(jumps, times[flags & JUMP > 0]))])

@@ -109,3 +109,14 @@ def test_jumps_and_kinks_are_told_apart():
     survey = formula("where(t % 6 > 5, 1, 0) + abs(t - 2.5)").survey(10.0)
     assert survey.jumps == pytest.approx([5, 6], abs=1e-13)
     assert survey.kinks == pytest.approx([2.5], abs=1e-13)
+
+
+def test_a_spot_that_crosses_many_points_is_followed_at_some():
+    points = np.linspace(0, 1, 50_001)[:, None] * [1, 0]
+    assert 512 <= len(formula("abs(x - t) < 0.1").survey(1.0, points).jumps) <= 1024
+
+
+def test_a_flash_on_one_point_in_many_is_found():
+    points = np.linspace(0, 1, 50_001)[:, None] * [1, 0]
+    survey = formula("((x - 0.3) / 1e-6)^2 + (t - 7)^2 < 1e-4").survey(100.0, points)
+    assert survey.jumps == pytest.approx([6.99, 7.01])

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from fem_oven.mesh.faceting import ROUNDING_CAP, Curvature, Skin, dot
+from fem_oven.mesh.faceting import ROUNDING_CAP, Curvature, Skin
 from fem_oven.mesh.mesh import Block, Mesh
 from fem_oven.mesh.shapes import SHAPES
 
@@ -41,17 +41,20 @@ def judge(
     rows: np.ndarray,
     depths: np.ndarray,
     gap: np.ndarray,
+    wedge: np.ndarray,
     covariances: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
-    """The verdict at each point. `rows` and `depths` are those of its two faces, as (2, point)."""
+    """The verdict at each point. `rows` and `depths` are those of its two faces, as (2, point).
+
+    `wedge` is the angle between them in radians.
+    """
     cap = ROUNDING_CAP * np.minimum(skin.sizes[rows], depths)
     least, most = -cap.sum(axis=0), np.minimum(skin.rounding[rows], cap).sum(axis=0)
     flush = (least <= gap) & (gap <= most)
     ours, theirs = curvature.tensor[rows]
     doubts = np.linalg.norm(curvature.doubt[rows], axis=(2, 3)).prod(axis=0)
     alike = _contract(ours, theirs) > doubts  # both are convex, as two rods side by side
-    # A chamfer opens a wedge.
-    apart = np.arccos(-dot(*skin.normals[rows]).clip(-1, 1)) > skin.tilt[rows].sum(axis=0)
+    apart = wedge > skin.tilt[rows].sum(axis=0)
     for own, other, spread in zip(rows, rows[::-1], covariances, strict=True):
         sag, doubt = (_contract(t[own], spread) / 2 for t in (curvature.tensor, curvature.doubt))
         least += np.where(curvature.concave[own], sag - doubt, (sag - doubt).clip(min=0))

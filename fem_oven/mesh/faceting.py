@@ -15,6 +15,7 @@ from fem_oven.mesh.mesh import Block, Mesh
 from fem_oven.mesh.quadrature import area_vectors, tangents
 
 SMOOTH = 0.45  # cosine of the sharpest bend between faces that is not taken for an edge
+GENTLE = 0.92  # and of the sharpest within a patch, which a chamfer ends
 STRAIGHT = 2e-3  # radians of bend that are put down to rounded coordinates
 ROUNDING = 3e-5  # of a coordinate: decks may give it only five digits
 ROUNDING_CAP = 5e-4  # of a cell
@@ -100,8 +101,9 @@ class Skin:
         self.rounding = np.where(square, 3e-7, ROUNDING) * abs(by_node).max(axis=0).max(axis=1)
         self.rounding = self.rounding.clip(1e-9 * self.sizes, ROUNDING_CAP * self.sizes)
         own, other = self._neighbours(corners)
-        links = sparse.coo_array((np.ones(len(own), bool), (own, other)), (count, count))
-        self.patches = connected_components(links, directed=False)[1]  # smooth, up to sharp edges
+        gentle = dot(self.normals[own], self.normals[other]) > GENTLE
+        links = sparse.coo_array((gentle[gentle], (own[gentle], other[gentle])), (count, count))
+        self.patches = connected_components(links, directed=False)[1]
         self._find_bends(own[~self.curved[own]], other[~self.curved[own]])
         # A parabola also misses the change of curvature along it, which its neighbours show.
         pairs = np.stack([own, other])[:, self.curved[own] & self.curved[other]]
@@ -136,7 +138,7 @@ class Skin:
         chord = self.is_one_cell_wide(own, across)
         own, other, across, bend = own[chord], other[chord], across[chord], np.arccos(cosine[chord])
         self._bends = own, other, across, bend
-        self.sag, self.tilt = np.zeros(count), self.turn + 5 * STRAIGHT
+        self.sag, self.tilt = np.zeros(count), self.turn**2 / 8 + 5 * STRAIGHT
         np.maximum.at(self.tilt, own, 0.6 * bend)
         np.maximum.at(self.sag, own, self.width(own, across) * bend / 3)
 

@@ -1,7 +1,7 @@
 """Where the outer faces of two bodies touch, whether their meshes match or not."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +29,7 @@ class Interface:
     weights: np.ndarray
     values: tuple[sparse.csr_array, sparse.csr_array]
     faces: tuple[np.ndarray, np.ndarray]
+    doubtful: float = 0.0  # m² left out, although nearer than the facets of a curved face sag
 
     @property
     def area(self) -> float:
@@ -44,7 +45,8 @@ class Interface:
 def _joined(parts: list[Interface]) -> Interface:
     ours, theirs = (sparse.vstack([p.values[k] for p in parts], format="csr") for k in (0, 1))
     near, far = (np.concatenate([part.faces[k] for part in parts]) for k in (0, 1))
-    return Interface(np.concatenate([part.weights for part in parts]), (ours, theirs), (near, far))
+    weights, doubtful = np.concatenate([p.weights for p in parts]), sum(p.doubtful for p in parts)
+    return Interface(weights, (ours, theirs), (near, far), doubtful)
 
 
 def depths(mesh: Mesh, faces: Block) -> np.ndarray:
@@ -152,18 +154,15 @@ class _Search:
         for i, j in _by_kind(skin.kinds[owners], pairs, 5_000):
             pair, places, shares = overlap(simplices[i], simplices[j])
             if len(pair):
-                i, j = i[pair], j[pair]
-                weights = shares * areas[i]
-                found.append(
-                    self._measure(owners[np.stack([i, j])], pair, places, normals[i], weights)
-                )
+                pieces = np.stack([i, j])[:, pair]
+                weights = shares * areas[pieces[0]]
+                found.append(self._measure(owners[pieces], pair, places, normals[pieces], weights))
         if found:
             parts, verdicts, closed = zip(*found, strict=True)
             whole = _joined(list(parts))
             patches = skin.patches[np.searchsorted(skin.ids, whole.faces)]
-            yield whole.take(
-                touching(np.hstack(verdicts), np.hstack(closed), patches, whole.weights)
-            )
+            kept = touching(np.hstack(verdicts), np.hstack(closed), patches, whole.weights)
+            yield replace(whole.take(kept), doubtful=float(whole.weights[~kept].sum()))
 
     def _measure(
         self,
@@ -179,13 +178,16 @@ class _Search:
         here, _ = invert(mesh.points, ours, places)
         places = (near := _reader(mesh, ours, here)) @ mesh.points
         there, _ = invert(mesh.points, theirs, places)
-        gap = dot((far := _reader(mesh, theirs, there)) @ mesh.points - places, normals)
+        gap = dot((far := _reader(mesh, theirs, there)) @ mesh.points - places, normals[0])
         close = abs(gap) <= self.slack[rows].sum(axis=0)
         verdicts = np.where(close, Verdict.FLUSH, Verdict.APART)
         closed = close
         if not self.gap:
             spreads = covariance(mesh, ours, here), covariance(mesh, theirs, there)
-            found = judge(self.skin, self.curvature, rows, self.depths[rows], gap, spreads)
+            # The flat pieces of a curved face tilt against it.
+            play = np.minimum(self.skin.turn[rows], TURN).sum(axis=0)
+            wedge = np.arccos(-dot(*normals).clip(-1, 1)) - play
+            found = judge(self.skin, self.curvature, rows, self.depths[rows], gap, wedge, spreads)
             verdicts = worst(pair, np.maximum(verdicts, found))
             closed = closes(self.skin, rows, gap)
         # The far sides of two thin layers also face opposite ways, but lie behind each other.

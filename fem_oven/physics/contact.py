@@ -1,5 +1,6 @@
 """Contact conductance: q″ = h (T₁ − T₂) across the faces where two bodies touch."""
 
+import logging
 import math
 
 import numpy as np
@@ -15,6 +16,9 @@ from fem_oven.mesh.splitting import shared_faces, split
 from fem_oven.physics.conduction import MatrixTerm
 from fem_oven.physics.term import Instant
 
+log = logging.getLogger(__name__)
+
+DOUBTFUL = 0.05  # of a contact's area
 BOND = 1e6  # a bond conducts this many times better than the layer of cells beside it
 
 
@@ -86,7 +90,7 @@ def contacts(case: Case, mesh: Mesh, conductivity: np.ndarray) -> dict[str, Cont
                 if shared_faces(mesh, *cells).any():
                     continue
                 raise InputError(
-                    "these bodies do not touch; check their names, or give 'gap', "
+                    "these bodies do not touch over any area; check their names, or give 'gap', "
                     "the greatest distance between faces in contact"
                 )
             low, high = np.sort(interface.faces, axis=0)
@@ -94,6 +98,13 @@ def contacts(case: Case, mesh: Mesh, conductivity: np.ndarray) -> dict[str, Cont
             for other in terms:
                 if np.isin(seen[name], seen[other]).any():
                     raise InputError(f"joins the same faces as contact.{other}; keep one")
+        if interface.doubtful > DOUBTFUL * interface.area:
+            log.warning(
+                "contact.%s acts on %.3g m². Another %.3g m² are taken for a clearance, but the "
+                "curved faces are meshed too coarsely to be sure; refine them, use quadratic "
+                "cells, or give 'gap'.",
+                *(name, interface.area, interface.doubtful),
+            )
         conductance, bonded = table.conductance, math.isinf(table.conductance)
         if bonded:
             conductance = BOND * min(

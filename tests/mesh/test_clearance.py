@@ -112,6 +112,27 @@ def test_cones_and_ovals_are_found_whole(order):
     assert area(oval) == pytest.approx(2 * ellipe(0.75), rel=4e-3)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_relieved_shaft_touches_with_its_collar_alone(order):
+    """The relief is as deep as the linear facets sag, which draws a warning."""
+    raw = bricks(
+        ("a", "hexahedron", (1, 7, 5), (1, 0, 0), (2, 1, 5)),
+        ("b", "hexahedron", (1, 10, 3), (2, 0, 0), (3, 1, 5)),
+    )
+    mesh = build_mesh(raw, order=order)
+    x, y, z = mesh.points.T
+    shaft = np.isin(np.arange(len(x)), mesh.blocks[0].nodes[mesh.body("a")])
+    radius = x - shaft * np.interp(z, [2, 3], [0, 0.012])
+    height = np.where(shaft, np.interp(z, [0, 2, 3, 5], [0, 0.4, 0.412, 1]), z / 5)
+    angle = np.pi / 2 * y
+    mesh.points[:] = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
+    fit = {"fit": {"between": ["a", "b"], "conductance": 1}}
+    case = case_for(mesh, contact=fit, temperature={"t": {"surface": "b_x1", "value": "300 K"}})
+    model = build_model(case, mesh)
+    assert model.contacts["fit"].interface.area == pytest.approx(0.4 * np.pi, rel=4e-3)
+    assert any("too coarsely" in words for words in model.notes["warnings"]) == (order == 1)
+
+
 def test_a_pad_smaller_than_a_facet_touches_its_tube():
     raw = bricks(
         ("a", "quad", (1, 6), (1, 0), (2, 1)), ("b", "quad", (1, 1), (2, 0.38), (2.1, 0.45))

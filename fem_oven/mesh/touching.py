@@ -27,7 +27,8 @@ class Touch:
         if first == second:
             return (
                 f"pieces of '{first}' touch over {extent} but are not joined; merge their nodes, "
-                "or make them two bodies with a [contact]"
+                "make them two bodies with a [contact], or to insulate them add a [contact] with "
+                "that body on both sides and conductance = 0"
             )
         return (
             f"'{first}' and '{second}' touch over {extent} but are not joined there; add a "

@@ -29,6 +29,15 @@ def _cells(mesh: Mesh, table: ContactTable) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
+def _joints(case: Case) -> dict[str, ContactTable]:
+    """All but those that only declare the loose pieces of some bodies to be insulated."""
+    return {
+        name: table
+        for name, table in case.contact.items()
+        if table.conductance or set(table.between[0]) != set(table.between[1])
+    }
+
+
 def parted_mesh(case: Case, mesh: Mesh) -> Mesh:
     """The mesh with two nodes in place of one wherever a finite contact needs them."""
     if not case.contact:
@@ -36,7 +45,9 @@ def parted_mesh(case: Case, mesh: Mesh) -> Mesh:
     parted = np.zeros(len(mesh.neighbours), bool)
     for name, table in case.contact.items():
         with blame(f"contact.{name}.between", case.path):
-            parted |= shared_faces(mesh, *_cells(mesh, table)) & math.isfinite(table.conductance)
+            mesh.body(table.between[0])  # refuses a name that is wrong
+            if name in _joints(case) and math.isfinite(table.conductance):
+                parted |= shared_faces(mesh, *_cells(mesh, table))
     return split(mesh, parted)
 
 
@@ -82,7 +93,7 @@ def contacts(case: Case, mesh: Mesh, conductivity: np.ndarray) -> dict[str, Cont
     """`conductivity` is a typical value for each cell. A bond of shared nodes needs no term."""
     terms: dict[str, Contact] = {}
     seen: dict[str, np.ndarray] = {}
-    for name, table in case.contact.items():
+    for name, table in _joints(case).items():
         with blame(f"contact.{name}.between"):
             cells = _cells(mesh, table)
             interface = find_interface(mesh, *cells, table.gap, case.solver.lumped)

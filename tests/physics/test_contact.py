@@ -102,6 +102,9 @@ def test_bodies_that_touch_without_a_contact_draw_a_warning():
 
     assert "touch over 1 m²" in warnings()[0]
     assert not warnings(contact=joined(0))
+    assert not warnings(contact=joined(0, between=[["a", "b"], ["b", "a"]]))
+    with pytest.raises(InputError, match="share cells"):
+        warnings(contact=joined(5, between=["a", "a"]))
 
 
 def test_a_steady_body_must_be_able_to_lose_heat():

@@ -6,17 +6,19 @@ how far it reaches, and a node beyond all of them is an error of the mesh or of 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import SolveError
+from fem_oven.physics.integral import HOTTEST
 from fem_oven.physics.model import Model
 from fem_oven.physics.term import Instant
 from fem_oven.results.advice import remedy
-from fem_oven.solver.failure import overdrawn, place
+from fem_oven.solver.failure import overdrawn, place, runaway, self_heating
+from fem_oven.solver.timeline import between
 
 NOTABLE = 0.5  # K; less than this is not worth a warning
 ROUND_OFF = 1e-6  # K
@@ -48,6 +50,11 @@ class Bound:
         self.level = float(start.max()) if model.case.time else -np.inf
         self.worst: Excursion | None = None
 
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """Times between which every load is smooth."""
+        return np.unique(np.concatenate([[], *(given.survey.edges for given in self.model.inputs)]))
+
     @property
     def excess(self) -> float:
         return self.worst.excess if self.worst else 0.0
@@ -68,8 +75,7 @@ class Bound:
         return float(level)
 
     def _looks(self, start: float, end: float) -> np.ndarray:
-        corners = np.concatenate([self.model.jumps, self.model.kinks])
-        corners = np.unique(corners[(corners > start) & (corners < end)])
+        corners = between(self.corners, start, end)
         edges = np.concatenate([[start], corners, [end]])
         stride = len(corners) // MOST_CORNERS | 1  # odd, to find a switched load both on and off
         even = start + (end - start) * np.linspace(1e-6, 1 - 1e-6, LOOKS)
@@ -85,19 +91,21 @@ class Bound:
         if span and extreme > level + ROUND_OFF:
             # A load may have acted earlier in the step. Most often it is on at the start.
             looks = [start + 1e-6 * span]
-            if extreme - level > self.excess + 0.1 * NOTABLE or self._pulsed(start, time):
+            record = extreme - level > self.excess + 0.1 * NOTABLE
+            if record or len(between(self.corners, start, time)):
                 looks += self._looks(start, time).tolist()
             for look in looks:
-                level = max(level, self._allowed(loads(look), span, extreme))
+                # A step spreads a short load's heat over its length, so it may show only now.
+                then = loads(look)
+                furthest = self.sign * np.maximum(self.sign * then.temperature, levels)
+                level = max(
+                    level, self._allowed(replace(then, temperature=furthest), span, extreme)
+                )
                 if level >= extreme:
                     break
         self.level = level
         if np.isfinite(level) and extreme - level > self.excess + ROUND_OFF:
             self.worst = Excursion(extreme - level, float(state[node]), node, time, span, state)
-
-    def _pulsed(self, start: float, end: float) -> bool:
-        times = self.model.jumps, self.model.kinks
-        return any(((corners > start) & (corners < end)).any() for corners in times)
 
     def in_words(self) -> str:
         assert self.worst
@@ -113,7 +121,7 @@ class Bound:
 
 
 class Bounds:
-    """Follows a run. It raises `SolveError` as soon as a node is under absolute zero."""
+    """Follows a run. It raises `SolveError` once a node is under absolute zero or has run away."""
 
     def __init__(self, model: Model, outputs: np.ndarray) -> None:
         self.model, self.outputs = model, outputs
@@ -126,18 +134,20 @@ class Bounds:
         def loads(time: float) -> Instant:
             return model.instant(state_at(time), time)
 
-        for time in [*outputs[(outputs > start) & (outputs < end)].tolist(), end]:
+        for time in [*between(outputs, start, end).tolist(), end]:
             state = state_at(time) if time == end else model.impose(state_at(time), time)
             for bound in (self.floor, self.ceiling):
                 bound.judge(state, start, time, loads)
-            self._refuse_impossible(state, loads(time))
+            self._refuse_impossible(model.instant(state, time))
 
-    def _refuse_impossible(self, state: np.ndarray, now: Instant) -> None:
+    def _refuse_impossible(self, now: Instant) -> None:
+        when = f"at t = {now.time:.4g} s " if self.model.case.time else ""
+        if now.temperature.max() > HOTTEST and (rising := self_heating(self.model, now)):
+            raise SolveError(when + runaway(self.model, now, rising))
         floor, least = -self.floor.level, now.temperature.min()
         if least > -ROUND_OFF:
             return
         if floor < -ROUND_OFF or not self.floor.worst:
-            when = f"at t = {now.time:.4g} s " if self.model.case.time else ""
             raise SolveError(when + overdrawn(self.model, now))
         if floor > NOTABLE or least < -NOTABLE:  # a case that starts at 0 K may ripple about it
             raise SolveError(
@@ -169,4 +179,9 @@ class Bounds:
     @property
     def warnings(self) -> list[str]:
         found = [b.in_words() for b in (self.floor, self.ceiling) if b.excess > NOTABLE]
+        if self.ceiling.level > HOTTEST:
+            found.append(
+                f"the loads drive the model to {self.ceiling.level:.3g} K, which no solid "
+                "survives. Check their units, and that the heat has a way out at high temperature."
+            )
         return [words[0].upper() + words[1:] for words in found]

@@ -42,6 +42,14 @@ def _names(terms: list[Term]) -> str:
     return " and ".join(term.name for term in terms)
 
 
+def runaway(model: Model, now: Instant, rising: list[Term]) -> str:
+    return (
+        f"the heating by {_names(rising)} rises with temperature faster than it is carried away, "
+        f"and runs away in {place(model, int(now.temperature.argmax()))}; "
+        "reduce it, or cool that place"
+    )
+
+
 def overdrawn(model: Model, now: Instant) -> str:
     sinks = [t for t in model.terms if (reach := t.reach(now, -1)) and reach.temperature < 0]
     supply = "the model holds" if model.case.time else "can be supplied"
@@ -76,10 +84,7 @@ def cause(model: Model, start: np.ndarray, stuck: Iterate | None, time: float, r
         if greatest < HOTTEST and (undefined or not rising) and (formula := _unsound(model, now)):
             return formula
         if rising:
-            return (
-                f"the heating by {_names(rising)} rises with temperature faster than it is carried "
-                f"away, and runs away in {place(model, hottest)}; reduce it, or cool that place"
-            )
+            return runaway(model, now, rising)
         if greatest > HOTTEST and sum(_power(term, now) for term in model.terms) > 0:
             return (
                 f"the heat has no way out of {place(model, hottest)}, which passes "

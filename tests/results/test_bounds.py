@@ -61,6 +61,14 @@ def test_a_resolved_case_raises_no_alarm(loads):
     assert not result.summary["warnings"]
 
 
+def test_a_flash_inside_a_long_step_raises_no_alarm():
+    flash = {"body": "bar", "power_density": {"expression": "1e7*exp(-9*(t - 77.7)^2)"}}
+    time = {"end": 100, "step": 100, "output_every": 100}
+    result = solve_on(board(), BOARD, heat={"flash": flash}, **HOT | {"time": time})
+    assert result.summary["maximum_degC"] == pytest.approx(1200 + 20 * np.sqrt(np.pi / 9))
+    assert not result.summary["warnings"]
+
+
 def test_a_steady_overshoot_is_placed():
     film = {"surface": "bar_y1", "coefficient": 1e3, "ambient": "1000 K"}
     held = {"end": FACE | {"value": "300 K"}}

@@ -107,6 +107,7 @@ def heated(expression, **tables):
         ("10*exp((T - 300)/10)", None),  # Frank-Kamenetskii's limit is 0.878 × 10
         ("100 + 10*(T - 300)", None),  # it has a solution, but an unstable one
         ("100*exp((T - 300)/10)", {"end": 5}),
+        ("100*T", {"end": 100}),
         ("100*exp((T - 300)/10)", {"end": 5, "step": 1}),
     ],
 )

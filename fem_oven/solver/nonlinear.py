@@ -211,7 +211,10 @@ class NonlinearSolver:
             size = abs(step).max()
             # Round-off sets a floor; an update that is tiny and no longer shrinks has reached it.
             if size < tolerance or last / 2 < size < 100 * tolerance:
-                return equation(current.state + step)
+                solution = equation(current.state + step)
+                # At a jump of a load the slope is huge and the step tiny, though heat is left over.
+                if abs(self.inverse(solution.defect)).max() < 1e4 * max(tolerance, 1e-7):
+                    return solution
             current, last = _line_search(equation, current, step), size
         self.stuck = current
         return None
@@ -291,7 +294,7 @@ class NonlinearSolver:
         operator = LinearOperator((len(plain),) * 2, product, dtype=float)
         tolerance = 1e-2 if self.linear.method == "multigrid" else 1e-4
         step, failed = gmres(operator, plain, rtol=tolerance, restart=80, maxiter=2)
-        # Where nothing responds, a step of nought must not pass for convergence.
+        # Where no load responds there is no Newton step, but the plain one still points the way.
         return plain if failed and abs(step).max() < 1e-6 * abs(plain).max() else step
 
 

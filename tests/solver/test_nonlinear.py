@@ -148,6 +148,7 @@ def test_a_load_that_is_not_finite_is_named():
 
 
 def test_a_load_with_no_solution_is_placed_and_not_called_a_runaway():
-    flux = {"switch": {"surface": "bar_x1", "value": {"expression": "where(T < 350, 100, 0)"}}}
+    value = table([300, 350], [170, 0]) | {"interpolation": "step"}
+    flux = {"switch": {"surface": "bar_x1", "value": value}}
     with pytest.raises(SolveError, match=r"does not converge in the body 'bar' at \(1, "):
         solve_on(bar("quad", order=1), flux=flux, temperature=held(bar_x0=300))

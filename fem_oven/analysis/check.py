@@ -21,6 +21,7 @@ from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.region import Region
 from fem_oven.mesh.touching import unjoined, welds
 from fem_oven.ownership import discard
+from fem_oven.physics.cautions import Cautions
 from fem_oven.physics.model import Model
 from fem_oven.render.groups import draw_groups
 from fem_oven.render.painter import RenderError
@@ -115,6 +116,10 @@ def _examine(
             findings.warnings.append(
                 f"{len(poor)} cell(s) are nearly flat at a corner, the first {where(mesh, poor)}"
             )
+    if model:
+        cautions = Cautions(model.terms)
+        cautions.look(model.instant(model.impose(model.initial, 0.0), 0.0))
+        findings.warnings += cautions.warnings
     solved = model.mesh if model else mesh
     materials = {name: body.material for name, body in case.bodies.items()}
     findings.summary = {

@@ -47,6 +47,18 @@ def gauss_rule(shape: Shape) -> Rule:
 
 
 @cache
+def collocation_rule(shape: Shape) -> Rule:
+    """A face's Gauss rule with as many points as nodes, so that values there fix a field."""
+    if shape.family != "triangle":
+        return gauss_rule(shape)
+    from skfem.quadrature import get_quadrature
+    from skfem.refdom import RefTri
+
+    points, weights = get_quadrature(RefTri, 2 * shape.order)
+    return points.T, weights
+
+
+@cache
 def nodal_rule(shape: Shape) -> Rule:
     """Points at the nodes: Gauss-Lobatto on quadratic boxes, lumping on linear cells."""
     points, weights = gauss_rule(shape)

@@ -10,7 +10,8 @@ from scipy import sparse
 from skfem import AbstractBasis, BilinearForm, DiscreteField
 
 from fem_oven.mesh.mesh import Block, Mesh
-from fem_oven.mesh.quadrature import Sampling, samplings
+from fem_oven.mesh.quadrature import Rule, Sampling, samplings
+from fem_oven.mesh.shapes import Shape
 
 
 class NodalBasis(AbstractBasis):
@@ -39,9 +40,19 @@ class NodalBasis(AbstractBasis):
 class Region:
     """Quadrature points over cells or faces. Arrays have one entry, or row, a point."""
 
-    def __init__(self, mesh: Mesh, blocks: list[Block], lumped: bool = False) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        blocks: list[Block],
+        lumped: bool = False,
+        rule: Callable[[Shape], Rule] | None = None,
+    ) -> None:
+        """`rule` takes the place of the one that suits each shape."""
         self.mesh = mesh
-        self.parts = samplings(mesh, blocks, lumped)
+        if rule:
+            self.parts = [Sampling(mesh, c, rule(b.shape)) for b in blocks for c in b.chunks()]
+        else:
+            self.parts = samplings(mesh, blocks, lumped)
         self.weights = np.concatenate([part.weights.ravel() for part in self.parts])
 
     @cached_property

@@ -5,6 +5,7 @@ import numpy as np
 from fem_oven.mesh.mesh import Block
 
 MAX_DIVISIONS = 64
+STRIP_ENDS = np.array([[0, 1, 0], [1, 1, 0]])  # the segment's end under each corner of its strip
 
 
 def _divisions(nodes: np.ndarray, edges: list[tuple[int, int, int]], turn: float) -> np.ndarray:
@@ -46,25 +47,35 @@ def _weights(block: Block, at: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return weights
 
 
-def triangles(points: np.ndarray, block: Block, turn: float) -> tuple[np.ndarray, np.ndarray]:
-    """Corners as (triangle, corner, xyz), and the row of the block that each belongs to."""
+def _located(nodes: np.ndarray, block: Block) -> np.ndarray:
+    return np.concatenate([nodes, np.tile(block.shape.points, (len(block), 1, 1))], axis=2)
+
+
+def triangles(
+    points: np.ndarray, block: Block, turn: float, located: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Corners as (triangle, corner, xyz), and the row of the block that each belongs to.
+
+    With `located`, each corner's reference coordinates in its face follow its xyz.
+    """
     shape, nodes = block.shape, points[block.nodes]
     counts = np.ones((len(block), shape.corner_count), int)
     if shape.order == 2:
         counts = _divisions(nodes, [tuple(edge) for _, edge in shape.faces], turn)
-    corners, owners = [], []
+    corners, owners, nodes = [], [], _located(nodes, block) if located else nodes
     patterns, which = np.unique(counts, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
         rows = np.flatnonzero(which.ravel() == number)
         sides = (pattern[::2], pattern[1::2]) if shape.family == "quad" else (pattern, pattern)
         at, cells = _lattice(shape.family, sides[0].max(), sides[1].max())
-        corners.append((_weights(block, at, pattern) @ nodes[rows])[:, cells].reshape(-1, 3, 3))
+        lattice = _weights(block, at, pattern) @ nodes[rows]
+        corners.append(lattice[:, cells].reshape(-1, 3, nodes.shape[2]))
         owners.append(rows.repeat(len(cells)))
     return np.concatenate(corners), np.concatenate(owners)
 
 
 def segments(
-    points: np.ndarray, block: Block, turn: float, widest: float = np.inf
+    points: np.ndarray, block: Block, turn: float, located: bool = False, widest: float = np.inf
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for the edges of a 2-D mesh: ends as (segment, end, xy), at most `widest` in x."""
     nodes = points[block.nodes]
@@ -75,7 +86,7 @@ def segments(
     owners = np.repeat(np.arange(len(block)), counts)
     rank = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
     ends = [block.shape.values(((rank + k) / counts[owners])[:, None]) for k in (0, 1)]
-    return np.stack(ends, axis=1) @ nodes[owners], owners
+    return np.stack(ends, axis=1) @ (_located(nodes, block) if located else nodes)[owners], owners
 
 
 def extruded(ends: np.ndarray, depth: float) -> np.ndarray:

@@ -134,7 +134,7 @@ def _loads(case: Case, mesh: Mesh, cells: dict[str, np.ndarray]) -> Iterator[tup
         yield AmbientRadiation(*place, glow.emissivity, glow.ambient), glow
     for name, cavity in case.enclosure.items():
         with blame(f"enclosure.{name}.emissivity"):
-            enclosure = Enclosure(f"enclosure.{name}", mesh, cavity, lumped)
+            enclosure = Enclosure(f"enclosure.{name}", case, mesh, cavity)
         yield enclosure, cavity
 
 

@@ -1,9 +1,10 @@
 """Radiation between the faces of an enclosure: q″ = ε (G − σT⁴).
 
-Emission is evaluated at every quadrature point; the irradiation G is constant on each patch.
+On each face, the emission and the irradiation G are fields of the same order as the temperature.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +12,31 @@ from scipy import sparse
 
 from fem_oven.case.functions import Function
 from fem_oven.case.loads import Enclosure as EnclosureTable
+from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.mesh.mesh import Mesh
+from fem_oven.mesh.quadrature import collocation_rule
 from fem_oven.mesh.region import Region
 from fem_oven.physics.term import Instant, Reach, Term
-from fem_oven.radiation.exchange import Exchange, exchange_areas
+from fem_oven.radiation.exchange import Exchange, exchange_of
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN, Radiosity, emissive_power
 from fem_oven.radiation.surfaces import scene_of
+
+SLACK = 0.3  # the share of the iteration's tolerance that is left to the reflections
+
+
+@dataclass(frozen=True, eq=False)
+class Radiation:
+    """At an enclosure's points, in W/m²."""
+
+    emissivity: np.ndarray
+    black: np.ndarray  # σT⁴
+    radiosity: np.ndarray  # all that leaves, emitted or reflected
+    flux: np.ndarray  # net into the solid
+
+    @property
+    def irradiation(self) -> np.ndarray:
+        return self.radiosity + self.flux
 
 
 def _assign(mesh: Mesh, emissivity: Mapping[str, Function]) -> dict[str, np.ndarray]:
@@ -42,11 +61,11 @@ def _assign(mesh: Mesh, emissivity: Mapping[str, Function]) -> dict[str, np.ndar
 class Enclosure(Term):
     """Building one checks the input; the view factors wait until `exchange` is first read."""
 
-    def __init__(self, name: str, mesh: Mesh, table: EnclosureTable, lumped: bool) -> None:
-        self.name, self.table = name, table
+    def __init__(self, name: str, case: Case, mesh: Mesh, table: EnclosureTable) -> None:
+        self.name, self.table, self.lumped = name, table, case.solver.lumped
         assigned = _assign(mesh, table.emissivity)
-        self.scene, self.faces = scene_of(mesh, table)
-        self.region = Region(mesh, self.scene.faces, lumped)
+        self.scene, self.faces = scene_of(case, mesh, table)
+        self.region = Region(mesh, self.scene.faces, rule=collocation_rule)
         self._emissivities = [
             (np.flatnonzero(np.isin(self.region.owners, faces)), table.emissivity[surface])
             for surface, faces in assigned.items()
@@ -57,21 +76,16 @@ class Enclosure(Term):
 
     @cached_property
     def exchange(self) -> Exchange:
-        return exchange_areas(self.scene, self.table.accuracy, closed=self.table.ambient is None)
-
-    @cached_property
-    def patch(self) -> np.ndarray:
-        """The patch of each quadrature point."""
-        order = np.argsort(self.faces)
-        return self.exchange.patch[order[np.searchsorted(self.faces[order], self.region.owners)]]
+        return exchange_of(self.scene, self.table.accuracy, closed=self.table.ambient is None)
 
     @cached_property
     def radiosity(self) -> Radiosity:
-        constant = None if self._constant is None else self.patch_mean(self._constant)
-        return Radiosity(self.exchange, constant)
+        return Radiosity(self.exchange, self.region.weights)
 
-    def patch_mean(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.patch, self.region.weights * values) / self.exchange.areas
+    @cached_property
+    def exposed(self) -> np.ndarray:
+        """The share of each point's area that no other body covers."""
+        return (self.exchange.exposed.sum(axis=1) / self.region.weights).clip(0, 1)
 
     def emissivity(self, temperature: np.ndarray) -> np.ndarray:
         if self._constant is not None:
@@ -81,31 +95,41 @@ class Enclosure(Term):
             emissivity[points] = function(0.0, temperature[points])
         return emissivity.clip(0, 1)
 
-    def flux(self, now: Instant) -> np.ndarray:
-        """Net into the solid at each quadrature point, W/m²."""
+    def surroundings(self, time: float) -> float:
+        """Their emissive power, W/m²; 0 if the enclosure is closed."""
+        return float(emissive_power(self.table.ambient(time))) if self.table.ambient else 0.0
+
+    def radiation(self, now: Instant) -> Radiation:
         local = self.region.values @ now.temperature
         emissivity, black = self.emissivity(local), emissive_power(local)
-        ambient = emissive_power(self.table.ambient(now.time)) if self.table.ambient else 0.0
+        if self.lumped:
+            black = self.region.values @ emissive_power(now.temperature)
         # Only differences matter, and measuring from one level keeps a uniform field exactly so.
-        level = black.min()
-        black -= level
-        irradiation = self.radiosity.irradiation(
-            self.patch_mean(emissivity * black), self.patch_mean(emissivity), float(ambient - level)
-        )
-        return emissivity * (irradiation[self.patch] - black)
+        level = self.surroundings(now.time) if self.table.ambient else black.min()
+        slack = SLACK * now.slack * 4 * STEFAN_BOLTZMANN * abs(local.max()) ** 3
+        leaving, outflow = self.radiosity(black - level, emissivity, slack)
+        return Radiation(emissivity, black, leaving + level, -outflow / self.region.weights)
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        flux = self.flux(now)
-        out -= self.region.load(flux)
-        return float(self.region.weights @ flux)
+        found, region = self.radiation(now), self.region
+        out -= region.load(found.flux)
+        if self.lumped:  # each node emits for itself, so that none cools its neighbour
+            emitting = found.emissivity * self.exposed
+            out += region.load(emitting) * emissive_power(now.temperature)
+            out -= region.load(emitting * found.black)
+        return float(region.weights @ found.flux)
 
     def inflow(self, faces: np.ndarray, now: Instant) -> float:
-        return (self.region.weights * self.flux(now))[np.isin(self.region.owners, faces)].sum()
+        flows = self.region.weights * self.radiation(now).flux
+        return flows[np.isin(self.region.owners, faces)].sum()
 
     def reach(self, now: Instant, sign: int) -> Reach | None:
         return Reach(float(self.table.ambient(now.time))) if self.table.ambient else None
 
     def jacobian(self, now: Instant) -> sparse.csr_array:
-        """Local emission only: the dense exchange never enters the sparse matrix."""
+        """Local emission only: the exchange never enters the sparse matrix."""
         local = self.region.values @ now.temperature
-        return self.region.mass(4 * STEFAN_BOLTZMANN * self.emissivity(local) * abs(local) ** 3)
+        slope = 4 * STEFAN_BOLTZMANN * self.emissivity(local) * abs(local) ** 3
+        if self.lumped:
+            return sparse.diags_array(self.region.load(slope), format="csr")
+        return self.region.mass(slope)

@@ -110,11 +110,13 @@ class Model:
             for z, u in levels
         )
 
-    def instant(self, state: np.ndarray, time: float, outputs: Outputs = None) -> Instant:
+    def instant(
+        self, state: np.ndarray, time: float, outputs: Outputs = None, slack: float = 0.0
+    ) -> Instant:
         drive, levels = {}, self._outputs(state, time, outputs)
         for zone, output in zip(self.controllers, levels, strict=True):
             drive.update(zone.drive(output))
-        return Instant(time, state[: self.nodes], drive)
+        return Instant(time, state[: self.nodes], drive, slack)
 
     def impose(self, state: np.ndarray, time: float) -> np.ndarray:
         """A copy of the state with its fixed temperatures in place."""
@@ -132,10 +134,10 @@ class Model:
         return self.storage.capacity(state[: self.nodes])
 
     def residual(
-        self, state: np.ndarray, time: float, outputs: Outputs = None
+        self, state: np.ndarray, time: float, outputs: Outputs = None, slack: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """R in W, and the power that each named term brings in."""
-        now, out = self.instant(state, time, outputs), np.zeros(len(state))
+        now, out = self.instant(state, time, outputs, slack), np.zeros(len(state))
         powers = [(term.name, term.add_residual(out[: self.nodes], now)) for term in self.terms]
         out[self.nodes :] = [-rate for action in self.actions(state, time) for rate in action.rates]
         return out, np.array([power for name, power in powers if name])

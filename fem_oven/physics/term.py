@@ -17,6 +17,7 @@ class Instant:
     time: float
     temperature: np.ndarray  # K, at the nodes
     drive: dict[str, float] = field(default_factory=dict)  # controlled loads: share of full scale
+    slack: float = 0.0  # K; a term that iterates may be as far off as this would put it
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,75 @@
-"""Making sampled exchange areas add up, without losing their symmetry."""
+"""Making sampled exchange add up to each facet's area, without losing its symmetry."""
+
+from functools import partial
 
 import numpy as np
 
+from fem_oven.compiled import kernel, on_all_cores
+from fem_oven.radiation.facets import Facets
+from fem_oven.radiation.rays import BURIED, Round
 
-def close(sampled: np.ndarray, escaped: np.ndarray, wanted: np.ndarray) -> None:
+# An error that both ends of its rays share is corrected twice over, so the steps alternate.
+RELAXATIONS = (0.7, 1.0, 0.55, 1.0)
+PARTS = 4  # of the rays, summed in a fixed order whatever the number of cores
+
+
+@kernel
+def _factor(changes: np.ndarray, facet: int, u: float, v: float) -> float:
+    total = 0.0
+    for i in range(6, -1, -3):
+        row = changes[facet, i] + v * (changes[facet, i + 1] + v * changes[facet, i + 2])
+        total = total * u + row
+    return min(max(1 + total, 0.4), 2.5)
+
+
+@kernel
+def _add(moments: np.ndarray, facet: int, u: float, v: float, area: float) -> None:
+    for i in range(0, 9, 3):
+        moments[facet, i] += area
+        moments[facet, i + 1] += area * v
+        moments[facet, i + 2] += area * v * v
+        area *= u
+
+
+@kernel
+def _reweigh(changes: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    """Scale each ray by 1 + the change at each of its ends; return the facets' new moments."""
+    moments = np.zeros(changes.shape)
+    for k in range(len(rays)):
+        ray = rays[k]
+        if ray.target != BURIED:
+            area = ray.area * _factor(changes, ray.source, ray.u, ray.v)
+            if ray.target >= 0:
+                area *= _factor(changes, ray.target, ray.s, ray.t)
+                _add(moments, ray.target, ray.s, ray.t, area)
+            _add(moments, ray.source, ray.u, ray.v, area)
+            ray.area = area
+    return moments
+
+
+def close_rays(cast: Round, facets: Facets) -> float:
+    """Reweigh the rays, w → w d(x) d(y), until their ends integrate each facet's fields.
+
+    That removes the noise in where rays happen to land. Of a facet that is partly covered, only
+    the open area is known. Returns the mean error of the facets' areas before closing.
+    """
+    parts, areas = np.array_split(cast.rays, PARTS), facets.moments[:, 0]
+    covered, wanted = cast.buried > 0, (areas - cast.buried).clip(0)
+    changes, errors = np.zeros_like(facets.moments), []
+    for relaxation in (*RELAXATIONS, 0.0):
+        found = np.sum(on_all_cores(partial(_reweigh, changes), parts), axis=0)
+        errors.append(abs(found[:, 0] - wanted).sum() / areas.sum())
+        changes = (facets.inverse_mass @ (facets.moments - found)[..., None])[..., 0]
+        changes[covered] = 0
+        changes[covered, 0] = (wanted / found[:, 0].clip(1e-300) - 1)[covered].clip(-1, 1)
+        changes *= relaxation
+    return errors[0]
+
+
+def close_rows(sampled: np.ndarray, escaped: np.ndarray, wanted: np.ndarray) -> None:
     """Scale in place, S_ij → d_i S_ij d_j and e_i → d_i e_i, until row i sums to `wanted[i]`.
 
-    A uniform enclosure then stays uniform, and exchange conserves energy. What no scaling can
-    absorb goes on the diagonal, where it moves no heat.
+    What no scaling can absorb goes on the diagonal, where it moves no heat.
     """
     scale = np.ones(len(wanted))
     for _ in range(100):

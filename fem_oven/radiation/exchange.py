@@ -1,113 +1,135 @@
-"""The exchange areas of an enclosure: computed, checked for leaks, closed and cached."""
+"""The exchange of an enclosure, between the fields on its facets: computed, checked and cached."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fem_oven.cache import Arrays, cached
-from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import describe
-from fem_oven.radiation.closure import close
-from fem_oven.radiation.patches import cluster, ray_counts
 from fem_oven.radiation.scene import Scene
 from fem_oven.storage import cache_path
 
 log = logging.getLogger(__name__)
 
-METHOD = "4"  # part of the cache key: raise it whenever the numbers would change
+METHOD = "5"  # part of the cache key: raise it whenever the numbers would change
+# The limit for links, over the root of the number of rays. Its error then falls as their noise
+# does, and is about as large.
+COMPRESSION = 0.009
+_PACKED = ("starts", "columns", "tiles")
 
 
-@dataclass(frozen=True, eq=False)
 class Exchange:
-    """S_ij = A_i F_ij in m² between patches: symmetric, and each row plus `escaped` sums to A_i."""
+    """Acts on values at the scene's collocation points."""
 
-    matrix: np.ndarray
-    escaped: np.ndarray
-    patch: np.ndarray  # of each facet
-    areas: np.ndarray
-    raw_closure: float  # area-weighted mean of |Σ_j F_ij − 1| before the rows were closed
-    rays: int
+    def __init__(self, stored: Arrays) -> None:
+        self._fits, self._links = (
+            tuple(stored[f"{name}_{part}"] for part in _PACKED) for name in ("fits", "links")
+        )
+        self._places = stored["places"]
+        # The area, m², from which each point sees the surroundings, or a closed enclosure's holes.
+        self.escaped, self.holes = stored["escaped"], stored["holes"]
+        self.leak = stored["leak"]  # the origin and end of a ray through a hole
+        # The mass matrix of the area that no other body covers, m².
+        parts = (stored[f"exposed_{part}"] for part in ("data", "indices", "indptr"))
+        self.exposed = sparse.csr_array(tuple(parts), (len(self.escaped),) * 2)
+        self.raw_closure, self.buried = float(stored["figures"][0]), float(stored["figures"][1])
+        self.rays = int(stored["figures"][2])
 
+    @property
+    def entries(self) -> int:
+        """The numbers that hold the exchange."""
+        return len(self._fits[2]) + len(self._links[2])
 
-def _refuse_leak(scene: Scene, share: float, ray: np.ndarray) -> None:
-    def place(point: np.ndarray) -> str:
-        if scene.kind == "axisymmetric":
-            return describe(np.array([np.hypot(point[0], point[2]), point[1]]))
-        return describe(point[: scene.points.shape[1]])
+    def _product(self, values: np.ndarray) -> np.ndarray:
+        from fem_oven.radiation.tiles import TILE, symmetric_product
 
-    start, end = ray
-    length = np.linalg.norm(end - start)
-    heading = describe(((end - start) / length).round(2))[:-2]
-    fate = f"escapes in the direction {heading}"
-    if length < 1e6 * np.ptp(scene.points):
-        fate = f"lands at {place(end)} on a face that the enclosure does not list"
-    raise InputError(
-        f"the enclosure leaks {100 * share:.3g} % of its radiation: a ray from {place(start)} "
-        f"{fate}; list the missing surface, or give 'ambient' if it is meant to be open"
-    )
+        fields = np.zeros(TILE * (len(self._links[0]) - 1))
+        fields[self._places] = values
+        flows = symmetric_product(self._links, fields + symmetric_product(self._fits, fields))
+        return (flows + symmetric_product(self._fits, flows))[self._places]
+
+    @cached_property
+    def _rounding(self) -> np.ndarray:
+        """What single precision takes from each row's sum."""
+        return self.escaped - self._product(np.ones(len(self.escaped)))
+
+    def absorption(self, emissivity: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The product with √ε M √ε."""
+        if not self.buried:
+            return (emissivity * self.exposed.data).__mul__
+        root = np.sqrt(emissivity)
+        return lambda values: root * (self.exposed @ (root * values))
+
+    def outflow(self, radiosity: np.ndarray) -> np.ndarray:
+        """L J in W: what leaves each point less what arrives, with the surroundings at 0 K."""
+        return self._product(radiosity) + self._rounding * radiosity
 
 
 def _compute(scene: Scene, accuracy: float, closed: bool) -> Arrays:
-    from fem_oven.radiation.contour import exact_exchange
-    from fem_oven.radiation.rays import trace_exchange
+    from fem_oven.radiation.closure import close_rays
+    from fem_oven.radiation.clusters import Clusters
+    from fem_oven.radiation.facets import Facets
+    from fem_oven.radiation.launching import ray_counts
+    from fem_oven.radiation.leaks import worst_leak
+    from fem_oven.radiation.rays import Caster
+    from fem_oven.radiation.tally import Tally
+    from fem_oven.radiation.tiles import packed
 
-    triangles, patch = scene.triangles(accuracy), cluster(scene)
-    areas = np.bincount(patch, scene.areas)
-    exact = exact_exchange(scene, triangles, ray_counts(scene, patch, accuracy).sum())
-    # With every pair exact, rays only look for leaks.
-    scouting = exact is not None and not np.isnan(exact).any()
-    counts = ray_counts(scene, patch, max(accuracy, 1e-2) if scouting else accuracy)
-    tally = trace_exchange(triangles, patch, areas, counts, scene.kind == "planar")
-    matrix, escaped = tally.exchange, tally.escaped
-    if scene.solid:  # the covered part of a face exchanges nothing
-        matrix[np.diag_indices_from(matrix)] += tally.buried
-    else:
-        escaped += tally.buried
-    leak = escaped.sum() / areas.sum()
-    if closed and (leak > accuracy / 10 or (escaped / areas).max() > max(0.02, accuracy)):
-        _refuse_leak(scene, leak, tally.leak[np.argmax(escaped / areas)])
-    wanted = areas
-    if exact is not None:
-        known = ~np.isnan(exact)
-        exact[~known], matrix[known] = 0, 0
-        wanted = areas - exact.sum(axis=1)
-        if scene.solid:
-            matrix[np.diag_indices_from(matrix)] += tally.buried
-        if not closed:  # where nothing is sampled, whatever is left escapes
-            escaped = np.where(matrix.any(axis=1), escaped, wanted.clip(0))
-    raw_closure = abs(matrix.sum(axis=1) + escaped * (not closed) - wanted).sum() / areas.sum()
-    escaped *= not closed
-    close(matrix, escaped, wanted)
-    if exact is not None:
-        matrix += exact
-    filled = np.triu(matrix != 0)
-    return {
-        "filled": np.packbits(filled),
-        "values": matrix[filled],
-        "escaped": escaped,
-        "patch": patch,
-        "figures": np.array([raw_closure, counts.sum(), tally.buried.sum() / areas.sum()]),
+    caster = Caster(scene, scene.triangles(accuracy), ray_counts(scene, accuracy))
+    facets = Facets.of(scene)
+    tally, errors = Tally(facets, Clusters.of(scene)), []
+    buried, leak = np.zeros(len(scene.areas)), np.zeros((2, 3))
+    limit = COMPRESSION * np.sqrt(caster.total) / caster.rounds
+    for cast in caster:
+        if closed and cast.escaped.any():
+            leak = worst_leak(scene, cast, accuracy)
+        errors.append(close_rays(cast, facets))
+        cast.rays["area"] /= caster.rounds
+        tally.add(cast.rays, limit)
+        buried += cast.buried / caster.rounds
+        del cast
+    places, covered = facets.places, buried > 0
+    lost = tally.mass(tally.escaped, np.flatnonzero(tally.escaped[:, 0]))
+    escaped = (lost @ np.ones(lost.shape[0]))[places]
+    exposed = tally.mass(tally.joined + tally.escaped, np.flatnonzero(covered)).tocsr()
+    exposed = exposed[places][:, places] + sparse.diags_array(
+        scene.weights * ~covered[scene.owners]
+    )
+    exposed.eliminate_zeros()
+    stored = {f"exposed_{part}": getattr(exposed, part) for part in ("data", "indices", "indptr")}
+    for name, matrix in zip(("fits", "links"), tally.compressed(closed), strict=True):
+        stored |= {f"{name}_{part}": a for part, a in zip(_PACKED, packed(matrix), strict=True)}
+    figures = np.array([np.mean(errors), buried.sum() / scene.areas.sum(), caster.total])
+    stored |= {
+        "escaped": escaped * (not closed),
+        "holes": escaped * (closed and leak.any()),
+        "leak": leak,
     }
+    return stored | {"places": places, "figures": figures}
 
 
-def exchange_areas(scene: Scene, accuracy: float, closed: bool) -> Exchange:
-    """From the cache if this geometry was seen before. A leak in a closed enclosure is an error."""
+def remembered(scene: Scene, settings: tuple[object, ...], compute: Callable[[], Arrays]) -> Arrays:
+    """From the cache if this geometry was seen before with these settings."""
     content = [scene.points[block.nodes].tobytes() for block in scene.faces + scene.obstacles]
-    settings = (METHOD, accuracy, closed, scene.kind, dict(scene.mirrors), scene.solid)
-    content += [scene.surface.tobytes(), scene.areas.astype(np.float32).tobytes()]
-    entry = cache_path("viewfactors", repr(settings), *content)
-    stored = cached(entry, lambda: _compute(scene, accuracy, closed))
-    areas = np.bincount(stored["patch"], scene.areas)
-    count = len(areas)
-    matrix = np.zeros((count, count))
-    filled = np.unpackbits(stored["filled"], count=count**2).reshape(count, count).view(bool)
-    matrix[filled] = matrix.T[filled] = stored["values"]
-    matrix[np.diag_indices(count)] += areas - matrix.sum(axis=1) - stored["escaped"]
-    raw_closure, rays, buried = stored["figures"]
-    if scene.solid and buried > 1e-3:
+    content += [
+        scene.surface.tobytes(),
+        scene.body.tobytes(),
+        scene.weights.astype(np.float32).tobytes(),
+    ]
+    content += [] if scene.seated is None else [scene.seated.tobytes()]
+    settings = (METHOD, *settings, scene.kind, dict(scene.mirrors), scene.solid)
+    return cached(cache_path("viewfactors", repr(settings), *content), compute)
+
+
+def exchange_of(scene: Scene, accuracy: float, closed: bool) -> Exchange:
+    """A leak in a closed enclosure is an error."""
+    stored = remembered(scene, (accuracy, closed), lambda: _compute(scene, accuracy, closed))
+    exchange = Exchange(stored)
+    if exchange.buried > 1e-3:
         log.warning(
             "%.2g %% of an enclosure's area is covered by other bodies and does not radiate.",
-            100 * buried,
+            100 * exchange.buried,
         )
-    return Exchange(matrix, stored["escaped"], stored["patch"], areas, raw_closure, int(rays))
+    return exchange

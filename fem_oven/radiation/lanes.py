@@ -5,6 +5,7 @@ The vectors are LLVM's own, which it lowers to whatever the processor has: AVX, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -51,6 +52,23 @@ class Lanes:
     def where(self, condition: "Lanes", other: Any) -> "Lanes":
         chosen = self.builder.select(condition.value, self.value, self.like(other).value)
         return Lanes(self.builder, chosen)
+
+    def lane(self, number: int) -> Any:
+        return self.builder.extract_element(self.value, ir.IntType(32)(number))
+
+    def widened(self) -> "Lanes":
+        """From single precision to double."""
+        double = ir.VectorType(ir.DoubleType(), self.value.type.count)
+        return Lanes(self.builder, self.builder.fpext(self.value, double))
+
+    @staticmethod
+    def of_sums(vectors: list["Lanes"]) -> "Lanes":
+        """The sum of each vector's lanes, in a lane of its own."""
+        code, sums = vectors[0].builder, vectors[0].value.type(None)
+        for number, vector in enumerate(vectors):
+            total = reduce(code.fadd, map(vector.lane, range(vector.value.type.count)))
+            sums = code.insert_element(sums, total, ir.IntType(32)(number))
+        return Lanes(code, sums)
 
     def bits(self) -> Any:
         """Of a comparison: an unsigned integer with bit k set where it holds in lane k."""

@@ -1,18 +1,12 @@
-"""Grey, diffuse exchange: from what each patch emits to what falls on it."""
-
-from collections.abc import Callable
-from functools import partial
+"""Grey, diffuse exchange: from what each point emits to what leaves it after all reflections."""
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import blas, cho_factor, cho_solve
-from scipy.sparse.linalg import LinearOperator, cg
 
 from fem_oven.radiation.exchange import Exchange
 
-Product = Callable[[np.ndarray], np.ndarray]
-
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m² K⁴)
+ROUND_OFF = 1e-12  # of the greatest emissive power
+PATIENCE = 2000  # iterations
 
 
 def emissive_power(temperature: np.ndarray) -> np.ndarray:
@@ -20,60 +14,44 @@ def emissive_power(temperature: np.ndarray) -> np.ndarray:
     return STEFAN_BOLTZMANN * temperature * temperature * temperature * abs(temperature)
 
 
-def _dense_product(symmetric: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    return blas.dsymv(1.0, symmetric.T, vector)  # reads half the matrix, without a copy
-
-
-def _sparse_product(symmetric: np.ndarray) -> Product:
-    """Most pairs of patches are joined by no ray."""
-    from fem_oven.network import Network
-
-    network, sums = Network(sparse.csr_array(symmetric)), symmetric.sum(axis=1)
-
-    def product(vector: np.ndarray) -> np.ndarray:
-        out = sums * vector
-        network.add_flows(vector, out)
-        return out
-
-    return product
-
-
 class Radiosity:
-    """Solves A G = S J + e E_ambient with J = εE + (1 − ε) G, all fluxes in W/m².
+    """Solves J = εE + (1 − ε) G and M (J − G) = L J, with M the exposed area; all in W/m².
 
-    With r = √(1 − ε) that is the symmetric system (A − r S r)(r G) = r (S εE + e E_ambient).
+    With r = √(1 − ε) and J = E + r z, that is the symmetric system (√ε M √ε + r L r) z = −r L E.
+    Conjugate gradients solve it, starting from the last answer. Wherever they stop, L J conserves
+    energy.
     """
 
-    def __init__(self, exchange: Exchange, constant_emissivity: np.ndarray | None = None) -> None:
-        """Given constant emissivities, all reflections are summed once, in advance."""
-        self.matrix, self.escaped, self.areas = exchange.matrix, exchange.escaped, exchange.areas
-        self.summed = constant_emissivity is not None
-        self._reflected = np.zeros(len(self.areas))
-        self._product: Product = partial(_dense_product, self.matrix)
-        if constant_emissivity is None or not (grey := constant_emissivity < 1 - 1e-12).any():
-            if self.matrix.size > 1e6 and np.count_nonzero(self.matrix) < 0.35 * self.matrix.size:
-                self._product = _sparse_product(self.matrix)
-            return
-        root = np.sqrt(1 - constant_emissivity[grey])
-        coupling = self.matrix[grey] * root[:, None]
-        system = coupling[:, grey] * -root
-        system[np.diag_indices_from(system)] += self.areas[grey] * (1 + 1e-14)
-        factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
-        self.escaped = self.escaped + cho_solve(factor, root * self.escaped[grey]) @ coupling
-        half = blas.dtrsm(1.0, factor[0], coupling.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-        self.matrix = blas.dsyrk(1.0, half, 1.0, self.matrix.T).T
-        self._product = partial(_dense_product, self.matrix)
+    def __init__(self, exchange: Exchange, weights: np.ndarray) -> None:
+        self.exchange, self.weights = exchange, weights
+        self._reflected = np.zeros(len(weights))
 
-    def irradiation(
-        self, emitted: np.ndarray, emissivity: np.ndarray, ambient: float
-    ) -> np.ndarray:
-        """G for the emitted flux εE of each patch and the ambient's emissive power."""
-        direct = self._product(emitted) + self.escaped * ambient
-        if self.summed:
-            return direct / self.areas
-        root = np.sqrt((1 - emissivity).clip(0) / self.areas)
-        system = LinearOperator(
-            self.matrix.shape, lambda x: x - root * self._product(root * x), dtype=float
-        )
-        self._reflected = cg(system, root * direct, self._reflected, rtol=1e-11, maxiter=500)[0]
-        return (direct + self._product(root * self._reflected)) / self.areas
+    def __call__(
+        self, black: np.ndarray, emissivity: np.ndarray, slack: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """J, and L J in W, for the emissive power E above that of the surroundings.
+
+        The answer may be as far off as an error of `slack` in E would put it.
+        """
+        exchange, root = self.exchange, np.sqrt(1 - emissivity)
+        if not (root.any() and black.any()):
+            return black, exchange.outflow(black)
+        absorbed, z = exchange.absorption(emissivity), self._reflected
+        allowed = np.maximum(slack * emissivity, ROUND_OFF * abs(black).max())
+        outflow = exchange.outflow(black + root * z)
+        residual, direction, size = -root * outflow - absorbed(z), 0 * z, 1.0
+        for _ in range(PATIENCE):
+            scaled, before = residual / self.weights, size
+            if not (abs(scaled) > allowed).any():
+                break
+            size = residual @ scaled
+            direction = scaled + size / before * direction
+            flow = exchange.outflow(root * direction)
+            change = root * flow + absorbed(direction)
+            share = size / (direction @ change)
+            z = z + share * direction
+            outflow += share * flow
+            residual -= share * change
+        # A wild trial of the outer iteration would spoil the next start.
+        self._reflected = z if abs(black).max() < emissive_power(np.array(1e4)) else 0 * root
+        return black + root * z, outflow

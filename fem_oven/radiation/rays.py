@@ -1,179 +1,187 @@
-"""Exchange areas from quasi-random rays, which makes shadows free."""
+"""Quasi-random rays between facets, which make shadows free.
 
+A ray from x to y stands for an exchange area w, so that Σ w f(x, y) estimates the integral of f
+against the kernel cos θ₁ cos θ₂ / (π r²) over all pairs of points that see each other. Rays leave
+evenly in all directions, not by Lambert's law, since the grazing ones carry the heat along a
+narrow gap. Either end could have sent a ray, so with ρ rays per m²,
+w = c / (ρ₁ / cos θ₁ + ρ₂ / cos θ₂), where c is 2, or π/2 in a plane. That is reciprocal.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from threading import Lock
 
 import numpy as np
 
 from fem_oven.compiled import kernel, on_all_cores
 from fem_oven.radiation import bvh
-from fem_oven.radiation.lanes import take_lowest
-from fem_oven.radiation.scene import OBSTACLE, Triangles
-from fem_oven.radiation.tracing import trace
+from fem_oven.radiation.launching import FEWEST, Launcher, unit
+from fem_oven.radiation.scene import Scene, Triangles
+from fem_oven.radiation.tracing import MISS, trace
 
 BATCH = 1 << 14
-BITS = 40
+ROUND = 1 << 24  # rays held at once, unless that leaves a facet fewer than FEWEST
+STRAY = 1e-7  # of a facet: what rays so flat that round-off misleads them may lose
+ESCAPED, BURIED = -1, -2  # in place of a target: it met no radiating facet, or began in a solid
 
-
-def _sobol_directions() -> np.ndarray:
-    """Direction numbers of the first four dimensions of Sobol's sequence, as (bit, dimension)."""
-    columns = [[1] * BITS]
-    for start, taps in (([1], [1]), ([1, 3], [1, 2]), ([1, 3, 1], [2, 3])):
-        numbers = list(start)
-        while len(numbers) < BITS:
-            new = numbers[-len(start)]
-            for tap in taps:
-                new ^= numbers[-tap] << tap
-            numbers.append(new)
-        columns.append(numbers)
-    return np.array(columns).T << np.arange(BITS - 1, -1, -1)[:, None]
-
-
-def _coherent(directions: np.ndarray, bits: int) -> np.ndarray:
-    """Another basis for the first 2^bits points, in which successive rays head nearly alike.
-
-    Neighbours then take the same way through the tree, which the processor foresees.
-    """
-    basis = directions[:bits].copy()
-    for done, last in enumerate(range(bits - 1, -1, -1)):
-        # Leave each leading digit of the two angles to a basis vector that seldom changes.
-        having = np.flatnonzero(basis[: last + 1, done % 2] >> (BITS - 1 - done // 2) & 1)
-        basis[having[:-1]] ^= basis[having[-1]]
-        basis[[having[-1], last]] = basis[[last, having[-1]]]
-    return np.vstack([basis, directions[bits:]])
+# Spots are reference coordinates less ½, in the source (u, v) and in the target (s, t).
+# The area is in m², and the nearness is 1 / √(length in m).
+_NUMBERS = ("u", "v", "s", "t", "area", "nearness")
+RAY = np.dtype([("source", "i4"), ("target", "i4"), *((key, "f4") for key in _NUMBERS)], align=True)
 
 
 @kernel
-def _launch(
-    frames: np.ndarray,
-    running: np.ndarray,
-    starts: np.ndarray,
-    directions: np.ndarray,
-    shifts: np.ndarray,
-    volleys: np.ndarray,
-    planar: bool,
+def _read(charts: np.ndarray, at: int, row: int, x: float, y: float, z: float) -> float:
+    return charts[at, row, 0] * x + charts[at, row, 1] * y + charts[at, row, 2] * z
+
+
+@kernel
+def _record(
+    charts: np.ndarray,
+    facets: np.ndarray,
+    spacing: np.ndarray,
+    seated: np.ndarray,
+    radiating: int,
+    solid: bool,
+    size: float,
+    axis: np.ndarray,
+    lines: np.ndarray,
+    origins: np.ndarray,
+    hits: np.ndarray,
+    reach: np.ndarray,
     rays: np.ndarray,
 ) -> None:
-    """Rays spread evenly over each patch's triangles, with Lambert's cosine law about each normal.
+    """`origins` are triangles, and `hits` 2 × a triangle, + 1 from behind.
 
-    A volley is a patch, the number of its first ray, a count, and which basis it takes.
-    `running` sums the triangles' shares of their patches.
+    `axis` holds the x and z of a revolved scene's axis, and is otherwise empty.
     """
-    ray, unit = 0, 0.5**BITS
-    for volley in range(len(volleys)):
-        patch, first, basis = volleys[volley, 0], volleys[volley, 1], volleys[volley, 3]
-        a, b, c, d = shifts[patch, 0], shifts[patch, 1], shifts[patch, 2], shifts[patch, 3]
-        changed = np.uint64(first ^ (first >> 1))
-        for number in range(first + 1, first + 1 + volleys[volley, 2]):
-            while changed:  # successive Gray codes differ in one bit
-                bit, changed = take_lowest(changed)
-                a, b = a ^ directions[basis, bit, 0], b ^ directions[basis, bit, 1]
-                c, d = c ^ directions[basis, bit, 2], d ^ directions[basis, bit, 3]
-            changed = np.uint64(number & -number)
-            low, high = starts[patch], starts[patch + 1]
-            place = running[low] + (b if planar else c) * unit
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if running[middle] <= place else (low, middle)
-            place = min((place - running[low]) / (running[low + 1] - running[low] + 1e-300), 1.0)
-            if planar:  # a segment's two triangles make one strip; take the middle of it
-                u, v, across, along = place, 0.5, 2 * a * unit - 1, 0.0
-            else:
-                u, v = np.sqrt(place) * (1 - d * unit), np.sqrt(place) * d * unit
-                sine, angle = np.sqrt(a * unit), 2 * np.pi * b * unit
-                across, along = sine * np.cos(angle), sine * np.sin(angle)
-            up = np.sqrt(max(0.0, 1 - across**2 - along**2))
-            for k in range(3):
-                rays[ray, k] = frames[low, 0, k] + u * frames[low, 1, k] + v * frames[low, 2, k]
-                rays[ray, k + 3] = (
-                    across * frames[low, 3, k] + along * frames[low, 4, k] + up * frames[low, 5, k]
-                )
-            ray += 1
+    for k in range(len(rays)):
+        ray, start, end = rays[k], origins[k], hits[k] >> 1
+        x, y, z = lines[k, 0], lines[k, 1], lines[k, 2]
+        dx, dy, dz = lines[k, 3], lines[k, 4], lines[k, 5]
+        ray.source, ray.target = facets[start], ESCAPED
+        ray.u = _read(charts, start, 0, x, y, z) + charts[start, 0, 3]
+        ray.v = _read(charts, start, 1, x, y, z) + charts[start, 1, 3]
+        area = spacing[start] * abs(_read(charts, start, 2, dx, dy, dz))
+        if len(axis):
+            area *= size * np.sqrt((x - axis[0]) ** 2 + (z - axis[1]) ** 2)
+        if hits[k] != MISS:
+            if hits[k] & 1:
+                ray.target = BURIED if solid else ESCAPED
+            elif facets[end] < radiating:
+                x, y, z = x + reach[k] * dx, y + reach[k] * dy, z + reach[k] * dz
+                ray.target, ray.nearness = facets[end], 1 / np.sqrt(size * reach[k])
+                ray.s = _read(charts, end, 0, x, y, z) + charts[end, 0, 3]
+                ray.t = _read(charts, end, 1, x, y, z) + charts[end, 1, 3]
+                back = spacing[end] * abs(_read(charts, end, 2, dx, dy, dz))
+                if len(axis):
+                    back *= size * np.sqrt((x - axis[0]) ** 2 + (z - axis[1]) ** 2)
+                area *= back / (area + back + 1e-300)
+            elif seated[ray.source] and seated[facets[end]]:
+                ray.target = BURIED  # in the sliver that faceting leaves within a contact
+        ray.area = area
 
 
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-150)
+def _charts(corners: np.ndarray, spots: np.ndarray) -> np.ndarray:
+    """For each triangle, the affine maps from a point to its two spots, and then its normal."""
+    first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    normal = np.cross(first, second)
+    dual = np.stack([np.cross(second, normal), np.cross(normal, first)], axis=1)
+    dual /= (normal * normal).sum(axis=1).clip(1e-300)[:, None, None]
+    charts = np.zeros((len(corners), 3, 4))
+    charts[:, :2, :3] = (spots[:, 1:] - spots[:, :1]).swapaxes(1, 2) @ dual
+    charts[:, :2, 3] = spots[:, 0] - 0.5 - (charts[:, :2, :3] * corners[:, :1]).sum(axis=2)
+    charts[:, 2, :3] = unit(normal)
+    return charts
 
 
-def _batches(counts: np.ndarray) -> list[np.ndarray]:
-    """The volleys, in groups of about BATCH rays."""
+def _batches(counts: np.ndarray, turn: int) -> list[tuple[int, np.ndarray]]:
+    """The volleys of one round in groups of about BATCH rays, and where each group's rays go."""
     volleys = np.array(
         [
-            (patch, first, min(BATCH, count - first), count.bit_length() - 1)
-            for patch, count in enumerate(counts.tolist())
+            (facet, turn * count + first, min(BATCH, count - first), count.bit_length() - 1)
+            for facet, count in enumerate(counts.tolist())
             for first in range(0, count, BATCH)
         ]
     )
-    return np.split(volleys, np.flatnonzero(np.diff((volleys[:, 2].cumsum() - 1) // BATCH)) + 1)
+    ends = volleys[:, 2].cumsum()
+    cuts = np.flatnonzero(np.diff((ends - 1) // BATCH)) + 1
+    return list(zip([0, *ends[cuts - 1]], np.split(volleys, cuts), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
-    """Where each patch's rays ended, as exchange areas in m²."""
+class Round:
+    """Rays that estimate the whole exchange by themselves."""
 
-    exchange: np.ndarray  # symmetric
-    escaped: np.ndarray  # hit nothing, or a face that is not in the enclosure
-    buried: np.ndarray  # hit a face from behind
-    leak: np.ndarray  # origin and end of one escaped ray of each patch
+    rays: np.ndarray  # of RAY
+    escaped: np.ndarray  # of each facet's area, m²
+    buried: np.ndarray
+    leak: np.ndarray  # origin and end of one escaped ray of each facet
 
 
-def trace_exchange(
-    triangles: Triangles, patch: np.ndarray, areas: np.ndarray, counts: np.ndarray, planar: bool
-) -> Tally:
-    """Send `counts` rays from each patch. The result does not depend on the number of cores.
+class Caster:
+    """Sends a scene's rays. The result does not depend on the run or the number of cores."""
 
-    Rays in both directions estimate each pair. Weighting them by ray density,
-    S_ij = (n_ij + n_ji) / (N_i/A_i + N_j/A_j), is reciprocal and has the least variance.
-    """
-    low, high = triangles.corners.min(axis=(0, 1)), triangles.corners.max(axis=(0, 1))
-    centre, size = (low + high) / 2, (high - low).max()
-    corners = (triangles.corners - centre) / size
-    tree, order = bvh.build(corners)
-    n = len(areas)
-    owner = np.where(triangles.facet == OBSTACLE, n, patch[triangles.facet])
-    # Columns n and n + 1 count escaped and buried rays; MISS reads the last entry.
-    column = np.append(np.column_stack([owner[order], np.full(len(order), n + 1)]), n)
+    def __init__(self, scene: Scene, triangles: Triangles, counts: np.ndarray) -> None:
+        self.scene, self.triangles, self.rounds = scene, triangles, 1
+        while counts.sum() > self.rounds * max(ROUND, FEWEST * len(counts)):
+            self.rounds *= 2
+        self.counts = (counts // self.rounds).clip(FEWEST // 4)
+        corners = triangles.corners
+        low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+        self.centre, self.size = (low + high) / 2, (high - low).max()
+        corners = (corners - self.centre) / self.size
+        self.tree, self.order = bvh.build(corners)
+        self.charts = _charts(corners, triangles.spots)
+        if scene.kind == "axisymmetric":  # at the axis, one triangle of a strip has no area
+            pairs = self.charts.reshape(-1, 2, 3, 4)
+            sizes = np.linalg.norm(np.cross(*np.diff(corners, axis=1).swapaxes(0, 1)), axis=1)
+            pairs[:] = pairs[np.arange(len(pairs)), sizes.reshape(-1, 2).argmax(axis=1), None]
 
-    sources = np.arange(0, triangles.sources, 2 if planar else 1)
-    sources = sources[np.argsort(owner[sources], kind="stable")]
-    origin = corners[sources, 0]
-    first, second = corners[sources, 1] - origin, corners[sources, 2] - origin
-    normal = np.cross(first, second)
-    weight = np.linalg.norm(normal, axis=1, keepdims=True).clip(1e-150)
-    normal /= weight
-    starts = np.searchsorted(owner[sources], np.arange(n + 1))
-    tangent = _unit(first)
-    if not planar:  # one zero of azimuth for a whole patch keeps its rays evenly spread
-        shared = tangent[starts[owner[sources]]]
-        shared -= normal * (shared * normal).sum(axis=1, keepdims=True)
-        tangent = _unit(np.where(abs(shared).max(axis=1, keepdims=True) > 0.01, shared, tangent))
-    frames = np.stack(
-        [origin + 1e-10 * normal, first, second, tangent, np.cross(normal, tangent), normal], axis=1
-    )
-    shares = weight[:, 0] / np.bincount(owner[sources], weight[:, 0])[owner[sources]]
-    running, sobol = np.append(0, shares.cumsum()), _sobol_directions()
-    directions = np.array([_coherent(sobol, m) for m in range(int(counts.max()).bit_length())])
-    shifts = np.random.default_rng(0).integers(1 << BITS, size=(n, 4))
-    tally, leak, counting = np.zeros((n, n + 2)), np.zeros((n, 2, 3)), Lock()
+        self.launcher = Launcher(scene, triangles, corners, self.counts)
 
-    def send(volleys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the patches that leak, and a ray of each."""
-        source = volleys[:, 0].repeat(volleys[:, 2])
-        rays, hits, reach = np.empty((len(source), 6)), np.empty_like(source), np.empty(len(source))
-        _launch(frames, running, starts, directions, shifts, volleys, planar, rays)
-        trace(*tree, rays, hits, reach)
-        ends = column[hits]
-        with counting:
-            np.add.at(tally.ravel(), source * (n + 2) + ends, 1.0)
-        lost = np.flatnonzero(ends == n)
-        lost = lost[np.diff(source[lost], prepend=-1) > 0]
-        start = rays[lost, :3]
-        return source[lost], np.stack([start, start + rays[lost, 3:] * reach[lost, None]], axis=1)
+    @property
+    def total(self) -> int:
+        return self.rounds * int(self.counts.sum())
 
-    for leaking, ray in reversed(on_all_cores(send, _batches(counts))):
-        leak[leaking] = ray
-    density = counts / areas
-    exchange = tally[:, :n] + tally[:, :n].T
-    for row, own_density in zip(exchange, density, strict=True):
-        row /= density + own_density
-    return Tally(exchange, tally[:, n] / density, tally[:, n + 1] / density, leak * size + centre)
+    def __iter__(self) -> Iterator[Round]:
+        return map(self._cast, range(self.rounds))
+
+    def _cast(self, turn: int) -> Round:
+        scene, facet, count = self.scene, self.triangles.facet, len(self.counts)
+        seated = np.zeros(facet.max() + 1, bool) if scene.seated is None else scene.seated
+        axis = -self.centre[::2] / self.size if scene.kind == "axisymmetric" else np.empty(0)
+        setting = (
+            self.charts,
+            facet,
+            self.launcher.spacing,
+            seated,
+            count,
+            scene.solid,
+            self.size,
+            axis,
+        )
+        # From what the tree returns to 2 × a triangle, + 1 from behind. MISS reads the last entry.
+        met = np.append(2 * self.order[:, None] + [0, 1], MISS)
+        rays = np.empty(self.counts.sum(), RAY)
+
+        def send(batch: tuple[int, np.ndarray]) -> tuple[np.ndarray, ...]:
+            """Returns the facets that lose rays, the areas lost, and an escaped ray of each."""
+            start, volleys = batch
+            own = rays[start : start + volleys[:, 2].sum()]
+            lines, origins = self.launcher(volleys)
+            hits, reach = np.empty_like(origins), np.empty(len(own))
+            trace(*self.tree, scene.solid, lines, hits, reach)
+            _record(*setting, lines, origins, met[hits], reach, own)
+            lost = np.flatnonzero(own["target"] < 0)
+            fate = 2 * own["source"][lost] + (own["target"][lost] == BURIED)
+            fates, first, which = np.unique(fate, return_index=True, return_inverse=True)
+            line, length = lines[lost[first]], reach[lost[first], None]
+            ends = np.stack([line[:, :3], line[:, :3] + length * line[:, 3:]], axis=1)
+            return fates, np.bincount(which, own["area"][lost]), ends
+
+        lost, leak = np.zeros(2 * count), np.zeros((2 * count, 2, 3))
+        for fates, areas, ends in on_all_cores(send, _batches(self.counts, turn)):
+            lost[fates] += areas
+            leak[fates] = ends
+        lost[lost < STRAY * scene.areas.repeat(2)] = 0
+        return Round(rays, lost[::2], lost[1::2], leak[::2] * self.size + self.centre)

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from fem_oven.errors import InputError
 from fem_oven.mesh import tessellation
 from fem_oven.mesh.mesh import Block
-
-OBSTACLE = -1
+from fem_oven.mesh.quadrature import area_vectors, tangents
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,22 +17,26 @@ class Triangles:
     """The first `sources` emit rays; the rest are obstacles, or copies by symmetry."""
 
     corners: np.ndarray
-    facet: np.ndarray  # or OBSTACLE
+    spots: np.ndarray  # the reference coordinates of each corner in its facet
+    facet: np.ndarray  # the obstacles' numbers follow those of the radiating facets
     sources: int
+    copies: int  # of the mesh's faces, by mirrors and turns
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Facets are numbered through `faces`; `areas` (m²) are their true, curved areas."""
+    """Facets are numbered through `faces`, and each has the points of its collocation rule."""
 
     points: np.ndarray
     faces: list[Block]
-    areas: np.ndarray
+    weights: np.ndarray  # the true, curved area that each point stands for, m²
     surface: np.ndarray  # for each facet, the number of the named surface that holds it
+    body: np.ndarray  # and that of its body
     obstacles: list[Block] = field(default_factory=list)
     kind: str = "3d"
     mirrors: Mapping[str, float] = field(default_factory=dict)
     solid: bool = True  # faces bound solids, so a face seen from behind is a buried one
+    seated: np.ndarray | None = None  # for each facet, then obstacle: whether a contact holds it
 
     def __post_init__(self) -> None:
         axes = {"3d": "xyz", "planar": "xy", "axisymmetric": "y"}[self.kind]
@@ -47,6 +50,16 @@ class Scene:
                     "mesh one side only, or remove the mirror"
                 )
 
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The facet of each point."""
+        counts = np.concatenate([np.full(len(b), len(b.shape.nodes)) for b in self.faces])
+        return np.arange(len(counts)).repeat(counts)
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        return np.bincount(self.owners, self.weights)
+
     @property
     def centres(self) -> np.ndarray:
         return np.concatenate(
@@ -55,6 +68,13 @@ class Scene:
                 for b in self.faces
             ]
         )
+
+    @property
+    def normals(self) -> np.ndarray:
+        """At the centres."""
+        parts = [area_vectors(tangents(self.points, b, b.shape.centre[None])) for b in self.faces]
+        normals = np.concatenate(parts)[:, 0]
+        return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
     def images(self, corners: np.ndarray) -> np.ndarray:
         """Polygons followed by their mirror images, which keep their normals pointing out."""
@@ -76,20 +96,24 @@ class Scene:
         )
         pieces, facets, start = [], [], 0
         for block in self.faces + self.obstacles:
-            piece, rows = cut(self.points, block, turn)
+            piece, rows = cut(self.points, block, turn, located=True)
             pieces.append(piece)
             facets.append(start + rows)
             start += len(block)
         facet = np.concatenate(facets)
         order = np.argsort(facet, kind="stable")
         corners, facet = np.concatenate(pieces)[order], facet[order]
-        facet[facet >= len(self.areas)] = OBSTACLE
-        if self.kind == "planar":
-            corners = tessellation.extruded(corners, np.ptp(self.points, axis=0).max())
-        elif self.kind == "axisymmetric":
-            corners = tessellation.revolved(corners, round(8 / np.sqrt(accuracy)))
         if self.kind != "3d":
+            if self.kind == "planar":
+                swept = tessellation.extruded(corners[..., :2], np.ptp(self.points, axis=0).max())
+            else:
+                swept = tessellation.revolved(corners[..., :2], round(8 / np.sqrt(accuracy)))
+            corners, along = np.full((*swept.shape[:-1], 5), 0.5), corners[..., 2]
+            corners[..., :3], corners[..., 3] = swept, along[:, tessellation.STRIP_ENDS]
             facet = facet.repeat(2)
-        corners = self.images(corners.reshape(-1, 3, 3))
-        sources = int((facet != OBSTACLE).sum())
-        return Triangles(corners, np.tile(facet, len(corners) // len(facet)), sources)
+        corners = self.images(corners.reshape(-1, 3, 5))
+        sources = int((facet < len(self.areas)).sum())
+        copies = len(corners) // len(facet)
+        return Triangles(
+            corners[..., :3], corners[..., 3:], np.tile(facet, copies), sources, copies
+        )

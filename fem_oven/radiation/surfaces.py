@@ -3,13 +3,27 @@
 import numpy as np
 
 from fem_oven.case.loads import Enclosure
+from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.mesh.interface import find_interface
+from fem_oven.mesh.mesh import Mesh, distinct
+from fem_oven.mesh.quadrature import collocation_rule
 from fem_oven.mesh.region import Region
+from fem_oven.mesh.shapes import MAX_FACES
 from fem_oven.radiation.scene import Scene
 
 
-def scene_of(mesh: Mesh, table: Enclosure) -> tuple[Scene, np.ndarray]:
+def _seated_faces(case: Case, mesh: Mesh) -> np.ndarray:
+    """The faces that the case's contacts join."""
+    faces = [np.empty(0, int)]
+    for table in case.contact.values():
+        first, second = map(mesh.body, table.between)
+        if interface := find_interface(mesh, first, second, table.gap):
+            faces += interface.faces
+    return distinct(faces)
+
+
+def scene_of(case: Case, mesh: Mesh, table: Enclosure) -> tuple[Scene, np.ndarray]:
     """The scene, in which every other outer face casts shadows, and the face id of each facet.
 
     Facets that lie in the same named surfaces share a number in `Scene.surface`.
@@ -27,4 +41,21 @@ def scene_of(mesh: Mesh, table: Enclosure) -> tuple[Scene, np.ndarray]:
     membership = np.array([np.isin(ids, mesh.surfaces[name]) for name in names])
     surface = np.unique(membership, axis=1, return_inverse=True)[1].ravel()
     obstacles = mesh.faces(np.setdiff1d(mesh.boundary, radiating))
-    return Scene(mesh.points, faces, area[ids], surface, obstacles, mesh.kind, mirrors), ids
+    weights = Region(mesh, faces, rule=collocation_rule).weights
+    held = np.isin(
+        np.concatenate([block.ids for block in faces + obstacles]), _seated_faces(case, mesh)
+    )
+    body = np.zeros(mesh.cell_count, int)
+    for number, name in enumerate(case.bodies):
+        body[mesh.bodies.get(name, [])] = number
+    return Scene(
+        mesh.points,
+        faces,
+        weights,
+        surface,
+        body[ids // MAX_FACES],
+        obstacles,
+        mesh.kind,
+        mirrors,
+        seated=held,
+    ), ids

@@ -42,7 +42,7 @@ def _boxes_met(
 
 @intrinsic
 def _triangles_met(
-    _: Any, leaves: Any, row: Any, origin: Any, direction: Any, limit: Any, out: Any
+    _: Any, leaves: Any, row: Any, origin: Any, direction: Any, limit: Any, bias: Any, out: Any
 ) -> Any:
     """A bit for each triangle of a leaf that the ray hits before `limit`.
 
@@ -50,19 +50,18 @@ def _triangles_met(
     """
 
     def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        table, found = (Rows(context, code, signature.args[k], arguments[k], LEAF) for k in (0, 5))
+        table, found = (Rows(context, code, signature.args[k], arguments[k], LEAF) for k in (0, 6))
         rows = [table[code.add(arguments[1], arguments[1].type(k))] for k in range(12)]
         start, d = (unpack_tuple(code, arguments[k]) for k in (2, 3))
         s, normal = [rows[k] - start[k] for k in range(3)], rows[9:]
         found[1] = scale = s[0].like(1.0) / _dot(normal, d)
-        # Where two faces coincide, the one seen from the front wins.
-        found[0] = t = _dot(normal, s) * scale + scale.like(1e-11).where(scale > 0.0, 0.0)
+        found[0] = t = _dot(normal, s) * scale + scale.like(arguments[5]).where(scale > 0.0, 0.0)
         cross = [s[k - 2] * d[k - 1] - s[k - 1] * d[k - 2] for k in range(3)]
         u, v = _dot(cross, rows[6:9]) * scale, _dot(cross, rows[3:6]) * (scale * -1.0)
         inside = (u > -1e-8) & (v > -1e-8) & (u + v < 1 + 1e-8)
         return (inside & (t > 1e-10) & (t < arguments[4])).bits()
 
-    return types.uint64(leaves, row, origin, direction, limit, out), generate
+    return types.uint64(leaves, row, origin, direction, limit, bias, out), generate
 
 
 @kernel
@@ -70,11 +69,17 @@ def trace(
     bounds: np.ndarray,
     codes: np.ndarray,
     leaves: np.ndarray,
+    solid: bool,
     rays: np.ndarray,
     hits: np.ndarray,
     reach: np.ndarray,
 ) -> None:
-    """For rays (origin, direction): 2 × the place hit, + 1 from behind, or MISS; and how far."""
+    """For rays (origin, direction): 2 × the place hit, + 1 from behind, or MISS; and how far.
+
+    Where two faces coincide, a sheet shows its front. Between `solid` bodies the ray must have
+    come through one of them, so there the face seen from behind wins.
+    """
+    bias = -5e-11 if solid else 1e-11
     stack, entry = np.empty(STACK, np.uint32), np.empty(STACK, np.float32)
     entries, found = np.empty(WIDE, np.float32), np.empty(2 * LEAF)
     # Unsigned throughout, which spares every access the test for a negative index.
@@ -96,7 +101,7 @@ def trace(
             index = code >> one
             if code & one:
                 row = index * np.uint64(12)
-                met = _triangles_met(leaves, row, origin, direction, nearest, found)
+                met = _triangles_met(leaves, row, origin, direction, nearest, bias, found)
                 while met:
                     k, met = take_lowest(met)
                     if found[k] < nearest:

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fem_oven.cache import Arrays
 from fem_oven.case.loads import ACCURACY, DEFAULT_ACCURACY
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.mesh.loading import load_mesh
+from fem_oven.mesh.memory import memory_available
 from fem_oven.mesh.mesh import Block
-from fem_oven.mesh.quadrature import area_vectors, gauss_rule, tangents
+from fem_oven.mesh.quadrature import area_vectors, collocation_rule, tangents
 from fem_oven.mesh.shapes import SHAPES
-from fem_oven.radiation.exchange import exchange_areas
+from fem_oven.radiation.exchange import remembered
 from fem_oven.radiation.scene import Scene
 from fem_oven.radiation.surfaces import scene_of
 
@@ -27,23 +29,50 @@ class ViewFactors:
     matrix: np.ndarray
     to_ambient: np.ndarray
     raw_closure: float
+    centres: np.ndarray  # of area, m
 
     def __getitem__(self, pair: tuple[str, str]) -> float:
         return float(self.matrix[self.names.index(pair[0]), self.names.index(pair[1])])
 
 
+def exchange_areas(scene: Scene, group: np.ndarray, accuracy: float, closed: bool) -> Arrays:
+    """The `totals` between groups of facets, from the cache if they are there."""
+
+    def compute() -> Arrays:
+        from fem_oven.radiation.totals import totals
+
+        return totals(scene, group, accuracy, closed)
+
+    return remembered(scene, (group.tolist(), accuracy, closed), compute)
+
+
 def _between(
-    scene: Scene, members: dict[str, np.ndarray], accuracy: float, closed: bool
+    scene: Scene, members: dict[str, np.ndarray], accuracy: float, closed: bool, by_facet: bool
 ) -> ViewFactors:
-    exchange = exchange_areas(scene, accuracy, closed)
-    held = np.array([np.bincount(exchange.patch, scene.areas * mask) for mask in members.values()])
-    areas, share = held.sum(axis=1), held / exchange.areas
-    matrix = share @ exchange.matrix @ share.T / areas[:, None]
-    escaped = share @ exchange.escaped / areas
-    return ViewFactors(list(members), areas, matrix, escaped, float(exchange.raw_closure))
+    masks, names = np.array(list(members.values())), list(members)
+    group = np.arange(len(scene.areas)) if by_facet else scene.surface
+    if by_facet:
+        refuse_dense(len(group))
+    found = exchange_areas(scene, group, accuracy, closed)
+    matrix, escaped, areas, centres = found["matrix"], found["escaped"], scene.areas, scene.centres
+    if by_facet:  # a facet goes by the smallest surface that holds it
+        names = [names[k] for k in (masks / masks.sum(axis=1)[:, None]).argmax(axis=0)]
+    else:
+        holds, areas = masks[:, np.unique(group, return_index=True)[1]], masks @ areas
+        matrix, escaped = holds @ matrix @ holds.T, holds @ escaped
+        centres = masks * scene.areas @ centres / areas[:, None]
+    raw_closure = float(found["raw_closure"])
+    return ViewFactors(names, areas, matrix / areas[:, None], escaped / areas, raw_closure, centres)
 
 
-def _of_polygons(surfaces: Mapping[str, ArrayLike], accuracy: float) -> ViewFactors:
+def refuse_dense(facets: int) -> None:
+    if 40 * facets**2 > memory_available():
+        raise InputError(
+            f"a table of all pairs of {facets:,} facets does not fit in memory; use a coarser mesh"
+        )
+
+
+def _of_polygons(surfaces: Mapping[str, ArrayLike], accuracy: float, by_facet: bool) -> ViewFactors:
     corners, blocks, areas, count = [], [], [], 0
     for name, polygons in surfaces.items():
         array = np.array(polygons, dtype=float, ndmin=3)
@@ -57,23 +86,30 @@ def _of_polygons(surfaces: Mapping[str, ArrayLike], accuracy: float) -> ViewFact
     points, number = np.unique(np.concatenate(corners), axis=0, return_inverse=True)
     blocks = [Block(block.shape, number.ravel()[block.nodes], block.ids) for block in blocks]
     for name, block in zip(surfaces, blocks, strict=True):
-        at, weights = gauss_rule(block.shape)
-        areas.append(np.linalg.norm(area_vectors(tangents(points, block, at)), axis=-1) @ weights)
+        at, weights = collocation_rule(block.shape)
+        areas.append(np.linalg.norm(area_vectors(tangents(points, block, at)), axis=-1) * weights)
         if not areas[-1].all():
             raise InputError("has a polygon without area; remove it", name)
     surface = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
-    scene = Scene(points, blocks, np.concatenate(areas), surface, solid=False)
-    return _between(scene, {name: surface == k for k, name in enumerate(surfaces)}, accuracy, False)
+    scene = Scene(points, blocks, np.concatenate(areas, axis=None), surface, surface, solid=False)
+    return _between(
+        scene, {name: surface == k for k, name in enumerate(surfaces)}, accuracy, False, by_facet
+    )
 
 
 def view_factors(
     geometry: Case | Mapping[str, ArrayLike],
     enclosure: str | None = None,
     accuracy: float | None = None,
+    *,
+    by_facet: bool = False,
 ) -> ViewFactors:
     """For an enclosure of a case, or for named lists of polygons.
 
     A polygon radiates to the side from which its corners run anticlockwise, and blocks from both.
+    `enclosure` names one of a case's several. `accuracy` is roughly the error of a factor between
+    named surfaces; by default the case's, or 10⁻³. With `by_facet` there is a row for each facet,
+    and `names` gives the surface that each lies in.
     """
     if accuracy is not None:
         with blame("accuracy"):
@@ -81,7 +117,7 @@ def view_factors(
     if not isinstance(geometry, Case):
         if enclosure is not None:
             raise InputError("only a case has named enclosures", "enclosure")
-        return _of_polygons(geometry, accuracy or DEFAULT_ACCURACY)
+        return _of_polygons(geometry, accuracy or DEFAULT_ACCURACY, by_facet)
     tables = geometry.enclosure
     if enclosure is None and len(tables) == 1:
         (enclosure,) = tables
@@ -92,6 +128,6 @@ def view_factors(
             )
     table, mesh = tables[enclosure], load_mesh(geometry)
     with blame(f"enclosure.{enclosure}", geometry.path):
-        scene, faces = scene_of(mesh, table)
+        scene, faces = scene_of(geometry, mesh, table)
         members = {name: np.isin(faces, mesh.surfaces[name]) for name in table.emissivity}
-        return _between(scene, members, accuracy or table.accuracy, closed=table.ambient is None)
+        return _between(scene, members, accuracy or table.accuracy, table.ambient is None, by_facet)

@@ -9,7 +9,6 @@ from fem_oven.errors import InputError, blame
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.mesh.memory import BASE, GB, PER_UNKNOWN, memory_available, refuse_beyond_memory
 from fem_oven.mesh.mesh import Mesh
-from fem_oven.radiation.patches import MAX_PATCHES
 from fem_oven.solver.transient import output_times
 
 log = logging.getLogger(__name__)
@@ -22,7 +21,7 @@ def memory_needed(case: Case, mesh: Mesh, refinement: float = 1.0) -> float:
     total = BASE + PER_UNKNOWN[mesh.dim] * len(mesh.points) * refinement**mesh.dim
     for table in case.enclosure.values():
         facets = sum(len(mesh.surfaces.get(name, ())) for name in table.emissivity)
-        total += 32 * min(facets * refinement ** (mesh.dim - 1), MAX_PATCHES) ** 2
+        total += 30e3 * facets * refinement ** (mesh.dim - 1)
     return total
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from fem_oven.physics.cautions import Cautions
 from fem_oven.physics.model import Model
 from fem_oven.results.derived import Crossing, evaluator
 from fem_oven.solver.snapshot import Snapshot
@@ -22,6 +23,7 @@ class Observer:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.initial_heat = self._heat_by_body(model.initial)
+        self.cautions = Cautions(model.terms)
         self.derived = {
             f"derived_{table.unit}/{name}": evaluator(model, name)
             for name, table in model.case.derived.items()
@@ -47,6 +49,7 @@ class Observer:
         now = model.instant(state, snapshot.time)
         for check in model.checks:
             check(now)
+        self.cautions.look(now)
         groups: dict[str, tuple[Iterable, Iterable]] = {
             "probe": (model.case.probes, model.probes @ now.temperature),
             "power": (model.ledger_names, snapshot.powers),

@@ -76,6 +76,7 @@ def _record(
         ]
         last = observer.snapshot(earlier.times[-1], earlier.field(-1), rows[-1])
         bounds.recall(earlier.times, earlier.history, earlier.field)
+        observer.cautions.look(model.instant(last.state, last.time))
         writer.resume(earlier)
     notes = {key: value.copy() for key, value in model.notes.items()}
 
@@ -109,7 +110,7 @@ def _record(
             with suppress(OSError):
                 history = _history(rows)
                 writer.finish(
-                    summarise(model, last, times, history, notes, bounds)
+                    summarise(model, last, times, history, notes, bounds, observer.cautions)
                     | {"status": status, "error": str(error)}
                 )
         if isinstance(error, OSError):
@@ -119,7 +120,7 @@ def _record(
         raise
     assert last
     history = _history(rows)
-    summary = summarise(model, last, times, history, notes, bounds)
+    summary = summarise(model, last, times, history, notes, bounds, observer.cautions)
     if not writer:
         return Result(case, model.mesh, times, history, summary, fields.__getitem__)
     writer.finish(summary)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem_oven.case.units import ZERO_CELSIUS
+from fem_oven.physics.cautions import Cautions
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.model import Model
 from fem_oven.physics.thermoelectric import Thermoelectric
@@ -27,6 +28,7 @@ def summarise(
     history: dict[str, np.ndarray],
     notes: dict[str, Any],
     bounds: Bounds,
+    cautions: Cautions,
 ) -> dict[str, Any]:
     def final(kind: str, offset: float = 0.0) -> dict[str, float]:
         return {name: float(values[-1] - offset) for name, values in columns(history, kind).items()}
@@ -36,7 +38,7 @@ def summarise(
     warnings = []
     if error > 1e-3:
         warnings.append(f"The energy balance is off by {error:.2g}; do not trust this result.")
-    warnings += bounds.warnings
+    warnings += bounds.warnings + cautions.warnings
     zones = model.case.controller.items()
     lags = {name: shortfalls(name, table, times, history) for name, table in zones}
     warnings += [in_words(name, lag) for name, found in lags.items() for lag in found]
@@ -67,7 +69,7 @@ def summarise(
         "enclosures": {
             term.name.partition(".")[2]: {
                 "facets": len(term.faces),
-                "patches": len(term.exchange.areas),
+                "patches": len(term.region.weights),  # the values that hold the irradiation
                 "rays": term.exchange.rays,
                 "raw_closure": float(term.exchange.raw_closure),
             }

@@ -37,9 +37,9 @@ class Equation:
     rate: float = 0.0
     known: np.ndarray | float = 0.0
 
-    def __call__(self, state: np.ndarray, outputs: Outputs = None) -> Iterate:
+    def __call__(self, state: np.ndarray, outputs: Outputs = None, slack: float = 0.0) -> Iterate:
         model = self.model
-        defect, powers = model.residual(state, self.time, outputs)
+        defect, powers = model.residual(state, self.time, outputs, slack)
         gain = self.rate * (model.heat(state) - self.known) if self.rate else np.zeros(len(state))
         defect += gain
         powers = np.append(powers, model.reactions(defect))
@@ -175,7 +175,7 @@ class NonlinearSolver:
         least, greatest, best, improve = np.inf, 0.0, state, self.anderson.improve
         for iteration in range(patience):
             self.iterations += 1
-            current = equation(state, self.outputs)
+            current = equation(state, self.outputs, tolerance)
             plain = -self.inverse(current.defect)
             plain[nodes:] = 0
             if not (size := abs(plain).max()) < 10 * (greatest or np.inf):

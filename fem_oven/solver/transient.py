@@ -241,7 +241,8 @@ class Stepper:
                 continue
             state = self.model.impose(_through(step.states, time), time)
             reactions = _through(step.curve(powers), time)[len(powers[0]) - len(self.model.fixed) :]
-            now = np.append(self.model.residual(state, time)[1], reactions)
+            loads = self.model.residual(state, time, slack=ITERATION_SHARE * self.tolerance)[1]
+            now = np.append(loads, reactions)
             yield self._snapshot(time, state, now, _through(step.curve(energies), time) + extra)
 
     def _failure(self, event: str, remedy: str) -> SolveError:

@@ -9,9 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 import fem_oven
-from fem_oven.radiation.exchange import Exchange, exchange_areas
-from fem_oven.radiation.radiosity import Radiosity
-from fem_oven.radiation.surfaces import scene_of
 
 PARTS = ("design", "wall", "heater")
 EMISSIVITY = np.array([0.5, 0.8, 0.8])
@@ -33,30 +30,28 @@ def wanted_flux(time: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    exchange: Exchange
+    views: np.ndarray  # the view factors between all tiles, with their images
+    areas: np.ndarray
     part: np.ndarray  # of each tile, as an index of PARTS
     centres: np.ndarray
 
     @classmethod
     def of(cls, case: fem_oven.Case) -> "Box":
-        mesh, table = fem_oven.load_mesh(case), case.enclosure["box"]
-        scene, faces = scene_of(mesh, table)
-        exchange = exchange_areas(scene, table.accuracy, closed=True)
-        part = np.argmax([np.isin(faces, mesh.surface(f"{name}_face")) for name in PARTS], axis=0)
-        return cls(exchange, part, scene.centres)
+        found = fem_oven.view_factors(case, by_facet=True)
+        part = np.array([PARTS.index(name.removesuffix("_face")) for name in found.names])
+        return cls(found.matrix, found.areas, part, found.centres)
 
     @property
     def cells(self) -> np.ndarray:
         """The column and row of each tile, counted from the mirrors."""
-        return (self.centres[:, :2] / np.sqrt(self.exchange.areas[0])).astype(int)
+        return (self.centres[:, :2] / np.sqrt(self.areas[0])).astype(int)
 
     def tiles(self, name: str) -> np.ndarray:
         return np.flatnonzero(self.part == PARTS.index(name))
 
     def factors(self, source: str, sink: str) -> np.ndarray:
-        """The view factors from each tile of one part to each of another, with its images."""
-        rows, columns = self.tiles(source), self.tiles(sink)
-        return self.exchange.matrix[np.ix_(rows, columns)] / self.exchange.areas[rows, None]
+        """The view factors from each tile of one part to each of another."""
+        return self.views[np.ix_(self.tiles(source), self.tiles(sink))]
 
     def grid(self, name: str, values: np.ndarray) -> np.ndarray:
         """Values of the design's or the heater's tiles, arranged as (y, x)."""
@@ -77,13 +72,15 @@ class March:
         self.design, self.heater = box.tiles("design"), box.tiles("heater")
         self.emissivity, self.capacity = EMISSIVITY[box.part], CAPACITY[box.part]
         self.emissivity[self.heater] = {"radiosity": 1.0, "flux": 0.0}[given]
-        self.radiosity = Radiosity(box.exchange, self.emissivity)
+        # G = F (emitted + (1 − ε) G), solved once for all emissions.
+        reflections = np.eye(len(box.part)) - box.views * (1 - self.emissivity)
+        self.arriving = np.linalg.solve(reflections, box.views)
         self.start = np.full(len(box.part), AMBIENT)
 
     def irradiation(self, t: np.ndarray, heater: np.ndarray) -> np.ndarray:
         emitted = self.emissivity * t**4
         emitted[self.heater] = heater
-        return self.radiosity.irradiation(emitted, self.emissivity, 0.0)
+        return self.arriving @ emitted
 
     def rates(self, t: np.ndarray, heater: np.ndarray) -> np.ndarray:
         gain = self.emissivity * (self.irradiation(t, heater) - t**4)

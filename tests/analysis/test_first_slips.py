@@ -53,7 +53,9 @@ def test_a_case_may_be_named_like_a_mesh(tmp_path):
 
 
 def test_the_warnings_of_a_study_reach_the_terminal(monkeypatch, capsys):
-    study = SimpleNamespace(run=lambda report: report.warning("A finer mesh moves it by 5%."))
+    study = SimpleNamespace(
+        FILES=[], run=lambda report: report.warning("A finer mesh moves it by 5%.")
+    )
     monkeypatch.setattr(studies, "study_module", lambda name: study)
     assert main(["study", "fibre"]) == 0
     assert capsys.readouterr().err == "warning: A finer mesh moves it by 5%.\n"

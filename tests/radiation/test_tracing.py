@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from fem_oven.radiation import bvh, rays
+from fem_oven.radiation import bvh, sobol
 from fem_oven.radiation.tracing import MISS, trace
 
 
@@ -18,7 +18,7 @@ def test_the_nearest_hit_is_that_of_a_search_through_all(count):
     headings[300:] = corners[random.integers(count, size=300)].mean(axis=1) - origins[300:]
     tree, order = bvh.build(corners)
     hits, reach = np.empty(600, np.int64), np.empty(600)
-    trace(*tree, np.hstack([origins, headings]), hits, reach)
+    trace(*tree, True, np.hstack([origins, headings]), hits, reach)
 
     edges = corners[:, 1:] - corners[:, :1]
     for origin, heading, hit, found in zip(origins, headings, hits, reach, strict=True):
@@ -37,7 +37,7 @@ def test_the_nearest_hit_is_that_of_a_search_through_all(count):
 @pytest.mark.parametrize("bits", [0, 1, 4, 9])
 def test_reordered_rays_are_still_sobols_points(bits):
     points = np.zeros((1, 4), np.int64)
-    for vector in rays._coherent(rays._sobol_directions(), bits)[:bits]:
+    for vector in sobol.coherent(sobol.directions(), bits)[:bits]:
         points = np.vstack([points, points ^ vector])
     expected = qmc.Sobol(4, scramble=False).random_base2(bits)
-    assert np.array_equal(np.unique(points / 2**rays.BITS, axis=0), np.unique(expected, axis=0))
+    assert np.array_equal(np.unique(points / 2**sobol.BITS, axis=0), np.unique(expected, axis=0))

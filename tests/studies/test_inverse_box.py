@@ -22,8 +22,8 @@ def test_the_mirrored_quarter_has_the_view_factor_of_the_whole_box(box):
     assert [len(box.tiles(name)) for name in lumped.PARTS] == [54, 288, 180]
     heater = box.tiles("heater")
     floor = box.centres[:, 2] < 1e-9
-    exchanged = box.exchange.matrix[heater][:, floor].sum()
-    assert exchanged / box.exchange.areas[heater].sum() == pytest.approx(exact, rel=2e-5)
+    exchanged = (box.areas[:, None] * box.views)[heater][:, floor].sum()
+    assert exchanged / box.areas[heater].sum() == pytest.approx(exact, rel=2e-5)
 
 
 def test_singular_values(box):

@@ -99,16 +99,6 @@ def finite_elements(around):
     ).probes["load"][-1]
 
 
-def test_the_converged_ramp_agrees_with_finite_volumes():
-    assert finite_elements(384) == pytest.approx(finite_volumes(16), abs=0.2)
-
-
-if __name__ == "__main__":  # the table in docs/verification.md
-    for sectors in (1, 2, 3, 4, 8, 16):
-        print(
-            24 * sectors,
-            *(
-                f"{t - 273.15:.2f}"
-                for t in (finite_volumes(sectors), finite_elements(24 * sectors))
-            ),
-        )
+def test_the_ramp_agrees_with_converged_finite_volumes_on_eight_cells_a_rod():
+    """With one irradiation a cell, these 96 cells are 2 K off."""
+    assert finite_elements(96) == pytest.approx(finite_volumes(16), abs=0.2)

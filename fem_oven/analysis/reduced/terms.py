@@ -206,23 +206,21 @@ class Projection:
         """The exchange is linear in σT⁴, so all reflections end up in one small matrix."""
         region = term.region
         emissivity = term.emissivity(region.weights)
-        grey = term.patch_mean(emissivity)
 
-        def net(black: np.ndarray, ambient: float = 0.0) -> np.ndarray:
-            falling = term.radiosity.irradiation(term.patch_mean(emissivity * black), grey, ambient)
-            return STEFAN_BOLTZMANN * (falling[term.patch] - black)
+        def net(black: np.ndarray) -> np.ndarray:
+            return -STEFAN_BOLTZMANN * term.radiosity(black, emissivity)[1] / region.weights
 
         part = sampled(
             self.space,
             labels_at(self.space, region.values),
             region.weights,
-            lambda columns: self._load(region, emissivity, np.array([*map(net, columns.T)]).T),
+            lambda columns: self._load(region, 1.0, np.array([*map(net, columns.T)]).T),
             region.values @ self.space.basis,
         )
         self.nonlinear.append((Gain(), part))
         if term.table.ambient:
             gain = Gain("", self.places[f"{term.name}.ambient"], power=4)
-            self._source(gain, region, emissivity * net(0 * emissivity, 1.0))
+            self._source(gain, region, net(-np.ones_like(emissivity)))
 
     def thermoelectric(self, term: Thermoelectric) -> None:
         """One stage's heat is R₀ T + I R₁ T + I² r₂, so three currents give it exactly."""

@@ -1,0 +1,256 @@
+"""Galerkin's method for the exchange, summed over the rays and compressed.
+
+Each ray is a conductance between its two ends, so for a radiosity J and a test field v the heat
+that leaves is L(J, v) = Σ w (J(x) − J(y)) (v(x) − v(y)). That is symmetric, conserves energy and
+moves nothing at a uniform J, whatever the noise in the rays.
+
+In the cross terms, a link between clusters replaces each field by the linear field that fits it
+best at the ends of that cluster's rays. Being a projection, this keeps all three properties, and
+it is exact if the fields or the view are linear over the cluster.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fem_oven.compiled import kernel, on_all_cores
+from fem_oven.radiation.clusters import Clusters
+from fem_oven.radiation.facets import MOST_POINTS, Facets
+from fem_oven.radiation.links import sort_into_links
+from fem_oven.radiation.rays import ESCAPED
+from fem_oven.radiation.tiles import TILE, tiled
+
+CHUNK = 1 << 15  # facets whose small matrices are formed at once
+_POWERS = np.add.outer(5 * np.arange(3), np.arange(3)).ravel()
+PRODUCTS = np.add.outer(_POWERS, _POWERS)  # of two monomials, among the 25 uⁱvʲ with i, j ≤ 4
+
+
+@kernel
+def _add_moments(moments: np.ndarray, slot: int, u: float, v: float, area: float) -> None:
+    v2 = v * v
+    v3, v4 = v2 * v, v2 * v2
+    for i in range(0, 25, 5):
+        moments[slot, i] += area
+        moments[slot, i + 1] += area * v
+        moments[slot, i + 2] += area * v2
+        moments[slot, i + 3] += area * v3
+        moments[slot, i + 4] += area * v4
+        area *= u
+
+
+@kernel
+def _moments(
+    rays: np.ndarray, links: np.ndarray, offsets: np.ndarray, rank: np.ndarray, moments: np.ndarray
+) -> None:
+    """Σ w uⁱvʲ of the ends, for each facet in each cluster."""
+    for link in range(len(links)):
+        first, second = offsets[link, 0], offsets[link, 1]
+        for k in range(links[link, 2], links[link, 3]):
+            ray = rays[k]
+            area, u, v = np.float64(ray.area), np.float64(ray.u), np.float64(ray.v)
+            if ray.target >= ESCAPED:
+                _add_moments(moments, first + rank[ray.source], u, v, area)
+            if ray.target >= 0:
+                s, t = np.float64(ray.s), np.float64(ray.t)
+                _add_moments(moments, second + rank[ray.target], s, t, area)
+
+
+@kernel
+def _coordinate(geometry: np.ndarray, facet: int, axis: int, u: float, v: float) -> float:
+    total = 0.0
+    for i in range(6, -1, -3):
+        rest = geometry[facet, axis, i + 1] + v * geometry[facet, axis, i + 2]
+        total = total * u + geometry[facet, axis, i] + v * rest
+    return total
+
+
+@kernel
+def _sample(
+    geometry: np.ndarray,
+    centres: np.ndarray,
+    cluster: int,
+    facet: int,
+    u: float,
+    v: float,
+    out: np.ndarray,
+) -> None:
+    """A cluster's linear fields, or for a facet's full field the monomials."""
+    if cluster < len(centres):
+        out[0] = 1.0
+        for axis in range(3):
+            out[1 + axis] = _coordinate(geometry, facet, axis, u, v) - centres[cluster, axis]
+    else:
+        out[0], out[1], out[2] = 1.0, v, v * v
+        for i in range(3, 9):
+            out[i] = out[i - 3] * u
+
+
+@kernel
+def _cross_terms(
+    rays: np.ndarray,
+    links: np.ndarray,
+    geometry: np.ndarray,
+    centres: np.ndarray,
+    bases: np.ndarray,
+    kinds: np.ndarray,
+    spans: np.ndarray,
+) -> np.ndarray:
+    """The tiles of Σ w f(x) g(y), link by link and row by row. A side has `spans` tiles."""
+    tiles, done = np.zeros(((spans[:, 0] * spans[:, 1]).sum(), TILE, TILE)), 0
+    here, there, sums = np.zeros(9), np.zeros(9), np.zeros((9, 9))
+    for link in range(len(links)):
+        a, b = links[link, 0], links[link, 1]
+        rows, columns = TILE if a < len(centres) else 9, TILE if b < len(centres) else 9
+        sums[:rows] = 0
+        for k in range(links[link, 2], links[link, 3]):
+            ray = rays[k]
+            _sample(geometry, centres, a, ray.source, np.float64(ray.u), np.float64(ray.v), here)
+            _sample(geometry, centres, b, ray.target, np.float64(ray.s), np.float64(ray.t), there)
+            for i in range(rows):
+                weight = ray.area * here[i]
+                for j in range(TILE):
+                    sums[i, j] += weight * there[j]
+                if columns > TILE:
+                    for j in range(TILE, 9):
+                        sums[i, j] += weight * there[j]
+        first, second = kinds[link, 0], kinds[link, 1]
+        for p in range(TILE * spans[link, 0]):
+            there[:] = 0
+            for i in range(rows):
+                for j in range(9):
+                    there[j] += bases[first, p, i] * sums[i, j]
+            for q in range(TILE * spans[link, 1]):
+                total = 0.0
+                for j in range(columns):
+                    total += there[j] * bases[second, q, j]
+                tiles[done + p // TILE * spans[link, 1] + q // TILE, p % TILE, q % TILE] = total
+        done += spans[link, 0] * spans[link, 1]
+    return tiles
+
+
+def _runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For runs of these lengths, the run of each entry and its place in it."""
+    run = np.arange(len(lengths)).repeat(lengths)
+    return run, np.arange(len(run)) - (lengths.cumsum() - lengths)[run]
+
+
+@dataclass(eq=False)
+class Tally:
+    """Sums over rays, as matrices on the facets' tiles followed by one tile for each cluster."""
+
+    facets: Facets
+    clusters: Clusters
+
+    def __post_init__(self) -> None:
+        self.spans = np.diff(self.facets.first_tile)
+        self.points = int(self.facets.first_tile[-1])  # tiles
+        self.size = self.points + len(self.clusters.child)
+        empty = sparse.bsr_array((TILE * self.size,) * 2, blocksize=(TILE, TILE))
+        self.cross = empty  # Σ w f(x) g(y), for one direction of each ray
+        self.fits = empty  # Σ w ψ(x) f(x), for a cluster's linear fields ψ
+        self.joined, self.escaped = np.zeros((2, len(self.spans), 25))  # moments of the ends
+
+    def add(self, rays: np.ndarray, limit: float) -> None:
+        links, others = sort_into_links(rays, self.clusters, limit, self.spans == 1)
+        jobs = [lambda: self._cross(rays, links), lambda: self._fits(rays, links)]
+        cross, fits = on_all_cores(lambda job: job(), jobs)
+        self.cross = self.cross + cross if self.cross.nnz else cross
+        self.fits = self.fits + fits if self.fits.nnz else fits
+        whole, own = np.array([[0, 0, 0, len(others)]]), np.arange(len(self.spans), dtype=np.int32)
+        _moments(others, whole, np.zeros((1, 2), np.int64), own, self.escaped)
+
+    def _cross(self, rays: np.ndarray, links: np.ndarray) -> sparse.bsr_array:
+        facets, clusters = self.facets, self.clusters
+        facet, ones = clusters.order[clusters.ranges[:, 0]], np.ones(len(clusters.child), int)
+        starts = np.append(np.arange(self.points, self.size), facets.first_tile[facet])
+        kinds = np.append(len(facets.cardinals) * ones, facets.shape[facet])[links[:, :2]]
+        spans, starts = np.append(ones, self.spans[facet])[links[:, :2]], starts[links[:, :2]]
+        bases = np.concatenate([facets.cardinals, np.eye(MOST_POINTS, 9)[None]])
+        tiles = _cross_terms(rays, links, facets.geometry, clusters.centres, bases, kinds, spans)
+        link, place = _runs(spans[:, 0] * spans[:, 1])
+        row, column = np.divmod(place, spans[link, 1])
+        return tiled(starts[link, 0] + row, starts[link, 1] + column, tiles, self.size)
+
+    def _fits(self, rays: np.ndarray, links: np.ndarray) -> sparse.bsr_array:
+        facets, clusters, count = self.facets, self.clusters, len(self.clusters.child)
+        used = np.flatnonzero(np.bincount(links[:, :2].ravel(), minlength=count)[:count])
+        low, high = clusters.ranges[used].T
+        run, place = _runs(high - low)
+        # The facets' own slots come first, in the order of their ranks.
+        facet, offsets = (
+            np.append(clusters.order, clusters.order[low[run] + place]),
+            np.zeros(2 * count, int),
+        )
+        offsets[used] = len(self.spans) + (high - low).cumsum() - high
+        moments = np.zeros((len(facet), 25))
+        _moments(rays, links, offsets[links[:, :2]], clusters.rank, moments)
+        self.joined += (
+            sparse.csc_array((np.ones(len(facet)), facet, np.arange(len(facet) + 1))) @ moments
+        )
+        slots = np.flatnonzero(moments[len(self.spans) :, 0])
+        cluster, slots = used[run[slots]], slots + len(self.spans)
+        tiles = []
+        for part in np.array_split(np.arange(len(slots)), len(slots) // CHUNK + 1):
+            own = facet[slots[part]]
+            linear = np.pad(facets.geometry[own], ((0, 0), (1, 0), (0, 0)))
+            linear[:, 0, 0] = 1
+            linear[:, 1:, 0] -= clusters.centres[cluster[part]]
+            fields = facets.cardinals[facets.shape[own]].swapaxes(1, 2)
+            rows = linear @ moments[slots[part]][:, PRODUCTS] @ fields
+            rows = rows.reshape(-1, TILE, MOST_POINTS // TILE, TILE).swapaxes(1, 2)
+            tiles.append(rows[np.arange(MOST_POINTS // TILE) < self.spans[own, None]])
+        slot, place = _runs(self.spans[facet[slots]])
+        columns = facets.first_tile[facet[slots[slot]]] + place
+        return tiled(self.points + cluster[slot], columns, np.concatenate(tiles), self.size)
+
+    def mass(self, moments: np.ndarray, chosen: np.ndarray) -> sparse.bsr_array:
+        """Σ w f(x) g(x) on the `chosen` facets, from their moments."""
+        side, tiles = MOST_POINTS // TILE, []
+        for own in np.array_split(chosen, len(chosen) // CHUNK + 1):
+            fields = self.facets.cardinals[self.facets.shape[own]]
+            blocks = fields @ moments[own][:, PRODUCTS] @ fields.swapaxes(1, 2)
+            blocks = blocks.reshape(-1, side, TILE, side, TILE).swapaxes(2, 3)
+            tiles.append(blocks[np.indices((side, side)).max(axis=0) < self.spans[own, None, None]])
+        run, place = _runs(self.spans[chosen] ** 2)
+        row, column = (
+            np.divmod(place, self.spans[chosen[run]]) + self.facets.first_tile[chosen[run]]
+        )
+        return tiled(row, column, np.concatenate(tiles), self.size)
+
+    def orthonormal(self) -> np.ndarray:
+        """For each tile, the change to fields that are orthonormal over the ends of its rays."""
+        fits, count = self.fits, len(self.clusters.child)
+        cluster = np.arange(count).repeat(np.diff(fits.indptr)[self.points :])
+        linear = np.ones((len(cluster), TILE, TILE))
+        linear[..., 1:] = self.facets.positions.reshape(-1, TILE, 3)[fits.indices]
+        linear[..., 1:] -= self.clusters.centres[cluster, None]
+        sums = sparse.csc_array(
+            (np.ones(len(cluster)), cluster, np.arange(len(cluster) + 1)), (count, len(cluster))
+        )
+        gram = (sums @ (fits.data @ linear).reshape(-1, TILE**2)).reshape(-1, TILE, TILE)
+        used = np.flatnonzero(gram[:, 0, 0] > 0)
+        area = gram[used, :1, :1]
+        mean = gram[used, 1:, :1] / area
+        spreads, axes = np.linalg.eigh(gram[used, 1:, 1:] / area - mean * mean.swapaxes(1, 2))
+        # A flat cluster has no third direction, and a single ray none at all.
+        kept = spreads > 1e-9 * self.clusters.sizes[used, None] ** 2
+        axes = (axes * (kept / np.sqrt(np.where(kept, spreads, 1)))[:, None]).swapaxes(1, 2)
+        change = np.tile(np.eye(TILE), (self.size, 1, 1))
+        change[self.points + used, 1:] = np.concatenate([-axes @ mean, axes], axis=2)
+        change[self.points + used] /= np.sqrt(area)
+        return change
+
+    def compressed(self, closed: bool) -> tuple[sparse.bsr_array, sparse.bsr_array]:
+        """The projections P and links C for which L = (I + Pᵀ)(C + Cᵀ)(I + P). Uses up the sums."""
+        change = self.orthonormal()
+        for matrix in (self.fits, self.cross):
+            rows = np.arange(self.size).repeat(np.diff(matrix.indptr))
+            for part in (slice(start, start + CHUNK) for start in range(0, len(rows), CHUNK)):
+                matrix.data[part] = (
+                    change[rows[part]]
+                    @ matrix.data[part]
+                    @ change[matrix.indices[part]].swapaxes(1, 2)
+                )
+        ends = self.joined if closed else self.joined + self.escaped
+        return self.fits, self.mass(ends / 2, np.arange(len(ends))) - self.cross

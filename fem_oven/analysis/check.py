@@ -26,7 +26,7 @@ from fem_oven.physics.model import Model
 from fem_oven.render.groups import draw_groups
 from fem_oven.render.painter import RenderError
 from fem_oven.results.budget import memory_needed, refuse_large_mesh
-from fem_oven.results.progress import Progress, silent
+from fem_oven.results.progress import Progress, phase, silent
 
 POOR = 0.02  # a Jacobian ratio below which a cell's gradients are not to be trusted
 
@@ -89,7 +89,7 @@ def _mesh(draft: Draft, announce: Callable[[Path], None]) -> Mesh:
     try:
         refuse_large_mesh(case.replace({"surfaces": {}}))
         with blame("mesh.file" if case.mesh.file else "mesh.script"):
-            return mesh_of(case.mesh)
+            return mesh_of(case.mesh, case.bodies)
     except InputError as error:
         raise draft.failure(error) from None
 
@@ -97,15 +97,16 @@ def _mesh(draft: Draft, announce: Callable[[Path], None]) -> Mesh:
 def _examine(
     draft: Draft, progress: Progress, announce: Callable[[Path], None]
 ) -> tuple[Case, Mesh, Findings]:
-    progress("mesh", None)
-    mesh, sound = _mesh(draft, announce), True
+    notes: dict[str, Any] = {}
+    with phase("mesh", notes, progress):
+        mesh, sound = _mesh(draft, announce), True
     try:
         refuse_inverted(mesh)
     except InputError as error:
         sound = False
         draft.note(error)
     case, model = try_out(draft, mesh, sound, progress)
-    findings = Findings({})
+    findings = Findings({}, warnings=notes["warnings"])
     for slip in draft.slips:
         findings.problems.append(": ".join(filter(None, (slip.key, slip.problem))))
         findings.bad_input |= not is_of_the_model(slip)

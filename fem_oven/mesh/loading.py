@@ -3,9 +3,11 @@
 import logging
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from fem_oven.case.meshing import MeshSource
 from fem_oven.case.schema import Case
@@ -99,12 +101,14 @@ def warn_of_contradictions(raw: RawMesh, mesh: Mesh, unit: float) -> None:
         )
 
 
-def mesh_of(source: MeshSource) -> Mesh:
-    """In metres, with its cells not yet checked."""
+def mesh_of(source: MeshSource, bodies: Collection[str] = ()) -> Mesh:
+    """In metres, with its cells not yet checked. If `bodies` asks for "all", that is every cell."""
     raw, unit = read_source(source), source.unit or 1.0
     mesh = build_mesh(raw, unit, source.kind, source.order)
     mesh = replace(mesh, thickness=source.thickness) if source.thickness else mesh
     warn_of_contradictions(raw, mesh, unit)
+    if "all" in bodies:
+        mesh.bodies.setdefault("all", np.arange(mesh.cell_count))
     return mesh
 
 
@@ -112,7 +116,7 @@ def load_mesh(case: Case) -> Mesh:
     """Read or generate the mesh, in metres, check its cells and add the case's surfaces."""
     source = case.mesh
     with blame("mesh.file" if source.file else "mesh.script", case.path):
-        mesh = mesh_of(source)
+        mesh = mesh_of(source, case.bodies)
         refuse_inverted(mesh)
         add_selections(mesh, case.surfaces)
     return mesh

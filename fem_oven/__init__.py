@@ -9,16 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fem_oven.analysis.buckling import buckling as buckling
     from fem_oven.analysis.calibration import calibrate as calibrate
     from fem_oven.analysis.check import check_case as check_case
     from fem_oven.analysis.convergence import converge as converge
     from fem_oven.analysis.design import design as design
-    from fem_oven.analysis.reduction import reduce as reduce
-    from fem_oven.analysis.reporting import Report as Report
-    from fem_oven.analysis.stress import thermal_stress as thermal_stress
     from fem_oven.analysis.studies import run_study as run_study
-    from fem_oven.analysis.sweeps import sweep as sweep
+    from fem_oven.analysis.sweep import sweep as sweep
     from fem_oven.case.loading import load_case as load_case
     from fem_oven.case.schema import Case as Case
     from fem_oven.errors import InputError as InputError
@@ -26,38 +22,42 @@ if TYPE_CHECKING:
     from fem_oven.mesh.loading import load_mesh as load_mesh
     from fem_oven.radiation.view_factors import view_factors as view_factors
     from fem_oven.realtime import load_reduced as load_reduced
+    from fem_oven.reduction.reducing import reduce as reduce
     from fem_oven.render.animation import animate as animate
     from fem_oven.render.pictures import render_picture as render_picture
     from fem_oven.render.report import write_report as write_report
-    from fem_oven.results.building import build_model as build_model
+    from fem_oven.render.reporting import Report as Report
     from fem_oven.results.folder import load_result as load_result
     from fem_oven.results.result import Result as Result
-    from fem_oven.results.solving import solve as solve
+    from fem_oven.solver.building import build_model as build_model
+    from fem_oven.solver.solving import solve as solve
+    from fem_oven.stress.buckling import buckling as buckling
+    from fem_oven.stress.thermal import thermal_stress as thermal_stress
 
 # Loaded on first use, so that `fem-oven --help` does not wait for SciPy.
 _HOMES = {
     "check_case": "analysis.check",
     "converge": "analysis.convergence",
-    "sweep": "analysis.sweeps",
+    "sweep": "analysis.sweep",
     "render_picture": "render.pictures",
     "animate": "render.animation",
-    "thermal_stress": "analysis.stress",
-    "buckling": "analysis.buckling",
-    "reduce": "analysis.reduction",
+    "thermal_stress": "stress.thermal",
+    "buckling": "stress.buckling",
+    "reduce": "reduction.reducing",
     "load_reduced": "realtime",
     "design": "analysis.design",
     "calibrate": "analysis.calibration",
     "run_study": "analysis.studies",
-    "Report": "analysis.reporting",
+    "Report": "render.reporting",
     "Case": "case.schema",
     "InputError": "errors",
     "Result": "results.result",
     "SolveError": "errors",
-    "build_model": "results.building",
+    "build_model": "solver.building",
     "load_case": "case.loading",
     "load_mesh": "mesh.loading",
     "load_result": "results.folder",
-    "solve": "results.solving",
+    "solve": "solver.solving",
     "view_factors": "radiation.view_factors",
     "write_report": "render.report",
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_oven.storage import replacing
+from fem_oven.paths import replacing
 
 log = logging.getLogger(__name__)
 

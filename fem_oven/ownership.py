@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, Self
 
 from fem_oven.errors import InputError, SolveError
-from fem_oven.storage import remove_if_empty, replacing
+from fem_oven.paths import remove_if_empty, replacing
 
 log = logging.getLogger(__name__)
 

@@ -18,10 +18,10 @@ from scipy.spatial import cKDTree
 
 from fem_oven.case.units import LENGTH, Dimension
 from fem_oven.errors import InputError, blame, suggestion
+from fem_oven.fem.mesh import fingerprints
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.blocks import refuse_large_grid
 from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
-from fem_oven.mesh.mesh import fingerprints
-from fem_oven.mesh.shapes import SHAPES
 
 SIZE = Dimension("m", positive=True)
 LAYERS = {"substrate": 635e-6}

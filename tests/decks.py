@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fem_oven.fem.region import Region
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.checks import refuse_inverted
 from fem_oven.mesh.loading import read_file
 from fem_oven.mesh.raw import build_mesh
-from fem_oven.mesh.region import Region
-from fem_oven.mesh.shapes import SHAPES
 
 CUBE = SHAPES["hexahedron", 2].points
 

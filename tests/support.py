@@ -6,11 +6,11 @@ import numpy as np
 import tomli_w
 
 import fem_oven
+from fem_oven.fem.mesh import Block
+from fem_oven.fem.quadrature import determinants
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
-from fem_oven.mesh.mesh import Block
-from fem_oven.mesh.quadrature import determinants
 from fem_oven.mesh.raw import Elements, RawMesh, build_mesh
-from fem_oven.mesh.shapes import SHAPES
 
 SIGMA = 5.670374419e-8
 SOLIDS = ["tetra", "hexahedron", "wedge", "pyramid"]

@@ -19,7 +19,7 @@ ctypes.PyDLL(None).sleep(100)
 CASE = "fem_oven.load_case({'mesh': {'script': 'busy.py', 'unit': 'm'}, 'bodies': {}})"
 PARENTS = {
     "any program": "from fem_oven.children import Child; Child([sys.executable, 'busy.py']).wait()",
-    "a worker's mesher": f"from fem_oven.analysis.batch import Pool; Pool(1).solve([{CASE}])",
+    "a worker's mesher": f"from fem_oven.runs.pool import Pool; Pool(1).solve([{CASE}])",
 }
 
 

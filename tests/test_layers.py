@@ -3,7 +3,23 @@ from pathlib import Path
 
 import fem_oven
 
-LAYERS = ["case", "mesh", "radiation", "physics", "solver", "results", "render", "analysis", "cli"]
+LAYERS = [
+    "case",
+    "fem",
+    "mesh",
+    "radiation",
+    "physics",
+    "model",
+    "results",
+    "solver",
+    "render",
+    "runs",
+    "stress",
+    "exchange",
+    "reduction",
+    "analysis",
+    "cli",
+]
 
 
 def test_imports_point_up_the_layers_only():

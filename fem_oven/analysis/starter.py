@@ -12,10 +12,10 @@ import numpy as np
 
 from fem_oven.case.loading import load_case
 from fem_oven.errors import InputError, blame
+from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.cad import declared_unit
 from fem_oven.mesh.inventory import body_rows, surface_rows
 from fem_oven.mesh.loading import read_source, warn_of_contradictions
-from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.raw import RawMesh, build_mesh
 from fem_oven.mesh.touching import unjoined
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fem_oven.analysis.reporting import reporting
 from fem_oven.errors import InputError, suggestion
+from fem_oven.paths import built_in_studies, data_folder
+from fem_oven.progress import Progress, silent
+from fem_oven.render.reporting import reporting
 from fem_oven.results.folder import REPORT, SUMMARY, record_in, refuse_occupied
-from fem_oven.results.progress import Progress, silent
-from fem_oven.storage import built_in_studies, data_folder
 
 _PACKAGE = "fem_oven_studies"  # a name for the data folder, so that relative imports work in it
 

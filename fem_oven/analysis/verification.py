@@ -7,7 +7,7 @@ from fem_oven.case.loading import built_in_cases, load_case
 from fem_oven.case.units import Unit, parse_unit, split_quantity
 from fem_oven.errors import InputError, suggestion
 from fem_oven.radiation.view_factors import view_factors
-from fem_oven.results.solving import solve
+from fem_oven.solver.solving import solve
 
 _FOLDER = "verification/"
 

@@ -15,7 +15,7 @@ from fem_oven.case.schema import Case, Origin, functions
 from fem_oven.case.text import read_text
 from fem_oven.case.values import Context, Section
 from fem_oven.errors import InputError, blame, suggestion
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
 
 Tables = TypeVar("Tables", bound=Section)
 

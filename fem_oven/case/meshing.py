@@ -8,7 +8,7 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 from fem_oven.case.units import LENGTH, Dimension
 from fem_oven.case.values import Context, Factor, Groups, InputFile, Section, Size, vector
 from fem_oven.errors import InputError, suggestion
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
 
 CAD_SUFFIXES = (".step", ".stp", ".iges", ".igs", ".brep")
 

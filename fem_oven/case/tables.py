@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_oven.case import cells
+from fem_oven.case import entries as cells
 from fem_oven.case.headers import bare_names, is_unit, is_unit_cell, split_header, stated_unit
 from fem_oven.case.text import read_bytes, read_text
 from fem_oven.case.units import TIME, Dimension

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fem_oven.errors import InputError
-from fem_oven.storage import remove_if_empty
+from fem_oven.paths import remove_if_empty
 
 if TYPE_CHECKING:
     from fem_oven.case.schema import Case

@@ -13,11 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from fem_oven.fem.mesh import Block
+from fem_oven.fem.quadrature import determinants
+from fem_oven.fem.shapes import SHAPES, Shape
 from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
 from fem_oven.mesh.memory import refuse_many_nodes
-from fem_oven.mesh.mesh import Block
-from fem_oven.mesh.quadrature import determinants
-from fem_oven.mesh.shapes import SHAPES, Shape
 
 Names = str | Sequence[str]
 _BOXES = {1: "line", 2: "quad", 3: "hexahedron"}

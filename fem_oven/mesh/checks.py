@@ -3,9 +3,9 @@
 import numpy as np
 
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import Mesh, describe
-from fem_oven.mesh.quadrature import determinants, gauss_rule
-from fem_oven.mesh.shapes import FAMILIES, MAX_FACES, parse_nodes
+from fem_oven.fem.mesh import Mesh, describe
+from fem_oven.fem.quadrature import determinants, gauss_rule
+from fem_oven.fem.shapes import FAMILIES, MAX_FACES, parse_nodes
 
 
 def jacobian_ratios(mesh: Mesh) -> np.ndarray:

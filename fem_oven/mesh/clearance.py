@@ -4,9 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from fem_oven.fem.mesh import Block, Mesh
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.faceting import ROUNDING_CAP, Curvature, Skin
-from fem_oven.mesh.mesh import Block, Mesh
-from fem_oven.mesh.shapes import SHAPES
 
 # Of the area over which two curved surfaces are close, the share whose gap is unexplained:
 NOISE = 0.05  # up to this, they touch all over

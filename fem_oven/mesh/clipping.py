@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fem_oven.mesh.quadrature import gauss_rule
-from fem_oven.mesh.shapes import SHAPES
+from fem_oven.fem.quadrature import gauss_rule
+from fem_oven.fem.shapes import SHAPES
 
 
 def _clip(polygons: np.ndarray, heights: np.ndarray) -> np.ndarray:

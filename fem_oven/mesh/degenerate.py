@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from fem_oven.errors import InputError
-from fem_oven.mesh.shapes import SHAPES, Shape
+from fem_oven.fem.shapes import SHAPES, Shape
 
 _BY_CORNERS = {(2, 3): "triangle", (3, 4): "tetra", (3, 5): "pyramid", (3, 6): "wedge"}
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fem_oven.mesh.mesh import Block, Mesh
-from fem_oven.mesh.quadrature import area_vectors, tangents
+from fem_oven.fem.mesh import Block, Mesh
+from fem_oven.fem.quadrature import area_vectors, tangents
 
 SMOOTH = 0.45  # cosine of the sharpest bend between faces that is not taken for an edge
 GENTLE = 0.92  # and of the sharpest within a patch, which a chamfer ends

@@ -16,7 +16,7 @@ from fem_oven.errors import InputError
 from fem_oven.mesh.cad_units import declared_units
 from fem_oven.mesh.companions import stage
 from fem_oven.mesh.memory import out_of_memory
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
 
 log = logging.getLogger(__name__)
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from fem_oven.fem.mesh import Block, Mesh, distinct
+from fem_oven.fem.quadrature import area_vectors, determinants, gauss_rule, tangents
+from fem_oven.fem.region import Region
+from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh import tessellation
 from fem_oven.mesh.boxes import overlapping
 from fem_oven.mesh.clearance import Verdict, closes, covariance, judge, touching, worst
 from fem_oven.mesh.clipping import overlap
 from fem_oven.mesh.faceting import ROUNDING_CAP, SMOOTH, Skin, dot, heights, unit
 from fem_oven.mesh.locate import invert
-from fem_oven.mesh.mesh import Block, Mesh, distinct
-from fem_oven.mesh.quadrature import area_vectors, determinants, gauss_rule, tangents
-from fem_oven.mesh.region import Region
-from fem_oven.mesh.shapes import MAX_FACES
 
 TURN = 0.15  # radians between the flat pieces of a curved face
 

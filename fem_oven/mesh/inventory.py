@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fem_oven.fem.mesh import Block, Mesh, nodes_of
+from fem_oven.fem.region import Region
 from fem_oven.mesh.checks import edge_lengths, jacobian_ratios
-from fem_oven.mesh.mesh import Block, Mesh, nodes_of
-from fem_oven.mesh.region import Region
 
 Rows = list[dict[str, Any]]
 

@@ -13,6 +13,7 @@ from fem_oven.case.meshing import MeshSource
 from fem_oven.case.schema import Case
 from fem_oven.case.text import read_text
 from fem_oven.errors import InputError, blame
+from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.checks import refuse_inverted
 from fem_oven.mesh.formats import exodus, general
 from fem_oven.mesh.formats.cdb import read_cdb
@@ -22,7 +23,6 @@ from fem_oven.mesh.formats.msh import read_msh
 from fem_oven.mesh.formats.nastran import read_nastran
 from fem_oven.mesh.formats.unv import read_unv
 from fem_oven.mesh.gmsh_driver import ready_made, run_gmsh
-from fem_oven.mesh.mesh import Mesh
 from fem_oven.mesh.raw import RawMesh, build_mesh
 from fem_oven.mesh.selection import add_selections
 

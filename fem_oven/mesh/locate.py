@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from fem_oven.mesh.mesh import Block, Mesh
+from fem_oven.fem.mesh import Block, Mesh
 
 INSIDE = 1e-7  # round-off, as a share of the cell
 

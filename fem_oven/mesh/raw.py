@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.mesh import Block, Mesh, describe, fingerprints
+from fem_oven.fem.quadrature import determinants
+from fem_oven.fem.shapes import SHAPES, Shape
 from fem_oven.mesh.degenerate import collapsed
-from fem_oven.mesh.mesh import Block, Mesh, describe, fingerprints
-from fem_oven.mesh.quadrature import determinants
-from fem_oven.mesh.shapes import SHAPES, Shape
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from fem_oven.case.meshing import Selection
 from fem_oven.errors import InputError, blame
+from fem_oven.fem.mesh import Block, Mesh, describe, nodes_of
+from fem_oven.fem.quadrature import area_vectors, tangents
+from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.checks import edge_lengths
-from fem_oven.mesh.mesh import Block, Mesh, describe, nodes_of
-from fem_oven.mesh.quadrature import area_vectors, tangents
-from fem_oven.mesh.shapes import MAX_FACES
 
 SLACK = 1e-3  # of a cell's shortest edge: forgives rounded coordinates, yet parts thin layers
 CONE = np.cos(np.radians(10))

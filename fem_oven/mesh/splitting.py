@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from fem_oven.mesh.mesh import Mesh, nodes_of
-from fem_oven.mesh.shapes import MAX_FACES
+from fem_oven.fem.mesh import Mesh, nodes_of
+from fem_oven.fem.shapes import MAX_FACES
 
 
 def shared_faces(mesh: Mesh, first: np.ndarray, second: np.ndarray) -> np.ndarray:

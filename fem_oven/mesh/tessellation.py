@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_oven.mesh.mesh import Block
+from fem_oven.fem.mesh import Block
 
 MAX_DIVISIONS = 64
 STRIP_ENDS = np.array([[0, 1, 0], [1, 1, 0]])  # the segment's end under each corner of its strip

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_oven.fem.mesh import Mesh, describe
+from fem_oven.fem.region import Region
+from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.interface import interface_among
-from fem_oven.mesh.mesh import Mesh, describe
-from fem_oven.mesh.region import Region
-from fem_oven.mesh.shapes import MAX_FACES
 
 SLIVER = 1e-6  # of a face: solids that meet along an edge overlap by round-off
 

@@ -1,1 +1,1 @@
-"""The terms of the heat equation, one a file, and the model that sums them."""
+"""The terms of the heat equation, one a file."""

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from fem_oven.mesh.mesh import describe
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import describe
+from fem_oven.fem.region import Region
 from fem_oven.physics.ambient_radiation import AmbientRadiation
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.term import Instant, Term

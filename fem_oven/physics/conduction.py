@@ -10,8 +10,8 @@ from skfem.helpers import dot, grad, mul
 
 from fem_oven.case.functions import Function
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import nodes_of
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import nodes_of
+from fem_oven.fem.region import Region
 from fem_oven.physics.integral import ROOM, Integral, knots_of
 from fem_oven.physics.term import Instant, Term
 
@@ -60,7 +60,7 @@ class MatrixTerm(Term):
     def __init__(self, matrix: sparse.csr_array) -> None:
         self.matrix, self._network = matrix, None
         if matrix.nnz > COMPILE_ABOVE:
-            from fem_oven.network import Network
+            from fem_oven.fem.network import Network
 
             self._network = Network(matrix)
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from fem_oven.case.loads import Contact as ContactTable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.interface import Interface, depths, find_interface
-from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.shapes import MAX_FACES
 from fem_oven.mesh.splitting import shared_faces, split
 from fem_oven.physics.conduction import MatrixTerm
 from fem_oven.physics.term import Instant

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_oven.case.functions import Function
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
 from fem_oven.physics.term import AmbientLoad, sample
 
 

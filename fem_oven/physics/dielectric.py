@@ -5,7 +5,7 @@ from scipy.constants import epsilon_0
 
 from fem_oven.case.functions import Function
 from fem_oven.case.loads import Dielectric as DielectricTable
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
 from fem_oven.physics.term import DistributedLoad, sample
 
 

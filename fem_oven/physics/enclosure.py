@@ -14,9 +14,9 @@ from fem_oven.case.functions import Function
 from fem_oven.case.loads import Enclosure as EnclosureTable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.quadrature import collocation_rule
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import collocation_rule
+from fem_oven.fem.region import Region
 from fem_oven.physics.term import Instant, Reach, Term
 from fem_oven.radiation.exchange import Exchange, exchange_of
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN, Radiosity, emissive_power

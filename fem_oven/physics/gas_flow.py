@@ -7,7 +7,7 @@ takes no more heat than would bring it to the surface's temperature.
 import numpy as np
 
 from fem_oven.case.loads import GasFlow as GasFlowTable
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
 from fem_oven.physics.term import AmbientLoad
 
 

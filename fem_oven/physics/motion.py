@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.quadrature import Sampling
-from fem_oven.mesh.region import Region
-from fem_oven.mesh.shapes import SHAPES
-from fem_oven.physics.storage import Enthalpy
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import Sampling
+from fem_oven.fem.region import Region
+from fem_oven.fem.shapes import SHAPES
+from fem_oven.physics.capacity import Enthalpy
 from fem_oven.physics.term import Instant, Reach, Term
 
 OUTLET_CELLS = 3  # layers of cells with full streamline diffusion

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.case.functions import Function
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
 
 DEPTHS = 0.0, *0.1 * 1.5 ** np.arange(26)  # K, to about 2500
 

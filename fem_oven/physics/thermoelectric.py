@@ -13,8 +13,8 @@ from scipy import sparse
 from fem_oven.case import thermoelectric as schema
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError, SolveError, blame
-from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.region import Region
 from fem_oven.physics.term import Instant, Term
 
 

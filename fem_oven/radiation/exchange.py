@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.cache import Arrays, cached
+from fem_oven.paths import cache_path
 from fem_oven.radiation.scene import Scene
-from fem_oven.storage import cache_path
 
 log = logging.getLogger(__name__)
 

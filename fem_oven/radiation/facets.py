@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_oven.mesh.quadrature import collocation_rule
-from fem_oven.mesh.shapes import Shape
+from fem_oven.fem.quadrature import collocation_rule
+from fem_oven.fem.shapes import Shape
 from fem_oven.radiation.scene import Scene
 from fem_oven.radiation.tiles import TILE
 

@@ -9,7 +9,7 @@ that axis then depends on two of the four.
 import numpy as np
 
 from fem_oven.compiled import kernel
-from fem_oven.mesh.quadrature import collocation_rule
+from fem_oven.fem.quadrature import collocation_rule
 from fem_oven.radiation import sobol
 from fem_oven.radiation.clusters import sheets
 from fem_oven.radiation.lanes import take_lowest

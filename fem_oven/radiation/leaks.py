@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import describe
+from fem_oven.fem.mesh import describe
 from fem_oven.radiation.rays import Round
 from fem_oven.radiation.scene import Scene
 

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.mesh import Block
+from fem_oven.fem.quadrature import area_vectors, tangents
 from fem_oven.mesh import tessellation
-from fem_oven.mesh.mesh import Block
-from fem_oven.mesh.quadrature import area_vectors, tangents
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ import numpy as np
 from fem_oven.case.loads import Enclosure
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
+from fem_oven.fem.mesh import Mesh, distinct
+from fem_oven.fem.quadrature import collocation_rule
+from fem_oven.fem.region import Region
+from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.interface import find_interface
-from fem_oven.mesh.mesh import Mesh, distinct
-from fem_oven.mesh.quadrature import collocation_rule
-from fem_oven.mesh.region import Region
-from fem_oven.mesh.shapes import MAX_FACES
 from fem_oven.radiation.scene import Scene
 
 

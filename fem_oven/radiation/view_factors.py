@@ -10,11 +10,11 @@ from fem_oven.cache import Arrays
 from fem_oven.case.loads import ACCURACY, DEFAULT_ACCURACY
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame, suggestion
+from fem_oven.fem.mesh import Block
+from fem_oven.fem.quadrature import area_vectors, collocation_rule, tangents
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.mesh.memory import memory_available
-from fem_oven.mesh.mesh import Block
-from fem_oven.mesh.quadrature import area_vectors, collocation_rule, tangents
-from fem_oven.mesh.shapes import SHAPES
 from fem_oven.radiation.exchange import remembered
 from fem_oven.radiation.scene import Scene
 from fem_oven.radiation.surfaces import scene_of

@@ -7,9 +7,9 @@ from itertools import permutations
 
 import numpy as np
 
-from fem_oven.mesh.mesh import Block, Mesh
-from fem_oven.mesh.quadrature import area_vectors, tangents
-from fem_oven.mesh.shapes import MAX_FACES, SHAPES
+from fem_oven.fem.mesh import Block, Mesh
+from fem_oven.fem.quadrature import area_vectors, tangents
+from fem_oven.fem.shapes import MAX_FACES, SHAPES
 from fem_oven.render.surface import Surface, unit
 
 HalfSpace = tuple[np.ndarray, float]  # where normal · x ≥ offset

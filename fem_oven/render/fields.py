@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.case.schema import Case
-from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.quadrature import tangents
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import tangents
 from fem_oven.render.surface import Surface
 
 LABELS = {

@@ -17,7 +17,7 @@ class Follower:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.told = folder, -1.0
-        self.process = start("ahead", str(folder.absolute()))
+        self.process = start("follower_worker", str(folder.absolute()))
 
     def __enter__(self) -> Self:
         return self

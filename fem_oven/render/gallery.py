@@ -6,13 +6,13 @@ from pathlib import Path
 from fem_oven.case.pictures import Picture
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
+from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.loading import load_mesh
-from fem_oven.mesh.mesh import Mesh
 from fem_oven.ownership import Record, digest, open_record
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout
-from fem_oven.results.budget import refuse_large_mesh
 from fem_oven.results.folder import PICTURES, REPORT, record_in
+from fem_oven.solver.resources import refuse_large_mesh
 
 CUTAWAY, HISTORIES = "cutaway", "histories"
 

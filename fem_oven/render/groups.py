@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh import tessellation
 from fem_oven.mesh.inventory import in_order
-from fem_oven.mesh.mesh import Mesh
 from fem_oven.render import cutting, plots
 from fem_oven.render.camera import Camera, upright
 from fem_oven.render.painter import Painter

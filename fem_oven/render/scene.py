@@ -10,7 +10,7 @@ from fem_oven.case.pictures import AXES, Picture, Plane
 from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError, blame
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 from fem_oven.render import cutting
 from fem_oven.render.camera import Camera, upright
 from fem_oven.render.cutting import HalfSpace

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 
 _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
 SHARP = np.cos(np.radians(40))

@@ -6,12 +6,12 @@ import numpy as np
 
 from fem_oven.case.derived import Derived
 from fem_oven.errors import InputError, blame, suggestion
-from fem_oven.mesh.mesh import nodes_of
-from fem_oven.mesh.quadrature import Sampling
-from fem_oven.mesh.region import Region
-from fem_oven.physics.model import Model
+from fem_oven.fem.mesh import nodes_of
+from fem_oven.fem.quadrature import Sampling
+from fem_oven.fem.region import Region
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
 from fem_oven.results.heat_flow import HeatFlow
-from fem_oven.solver.snapshot import Snapshot
 
 Statistic = Callable[[np.ndarray], float]  # of the state
 _OF_VALUES: dict[str, Callable] = {

@@ -13,9 +13,10 @@ from fem_oven.case.loading import load_case
 from fem_oven.case.saving import copies, outdated, save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
+from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.companions import companions
-from fem_oven.mesh.mesh import Mesh
 from fem_oven.ownership import INPUTS, Record, digest
+from fem_oven.paths import remove_if_empty
 from fem_oven.results import vtkhdf
 from fem_oven.results.history import Row
 from fem_oven.results.recognising import (
@@ -29,7 +30,6 @@ from fem_oven.results.recognising import (
 )
 from fem_oven.results.result import Result
 from fem_oven.results.tables import append_rows, history_tables, write_csv, write_json
-from fem_oven.storage import remove_if_empty
 
 FORMAT = 1
 CASE, ENERGY = "case.toml", "energy.csv"

@@ -4,12 +4,12 @@ import numpy as np
 
 from fem_oven.case.derived import Derived
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import Mesh
-from fem_oven.mesh.quadrature import Sampling, gauss_rule
-from fem_oven.mesh.shapes import MAX_FACES
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import Sampling, gauss_rule
+from fem_oven.fem.shapes import MAX_FACES
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
 from fem_oven.physics.conduction import heat_flux
-from fem_oven.physics.model import Model
-from fem_oven.solver.snapshot import Snapshot
 
 
 def _facing(model: Model, faces: np.ndarray, into: tuple[str, ...] | None) -> np.ndarray:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
 from fem_oven.physics.cautions import Cautions
-from fem_oven.physics.model import Model
 from fem_oven.results.derived import Crossing, evaluator
-from fem_oven.solver.snapshot import Snapshot
 
 Row = dict[str, float]  # keyed "kind/name", in SI
 

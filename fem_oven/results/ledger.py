@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fem_oven.physics.model import Model
-from fem_oven.solver.snapshot import Snapshot
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
 
 RESOLUTION = 1e-3  # K; where almost no heat flows, the scale is what would shift the model so far
 

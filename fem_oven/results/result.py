@@ -10,7 +10,7 @@ import numpy as np
 from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 from fem_oven.results.history import columns
 
 

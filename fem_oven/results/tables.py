@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven.case.cells import guard
 from fem_oven.case.derived import UNITS
+from fem_oven.case.entries import guard
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.ownership import writing
 from fem_oven.results.history import columns

@@ -17,9 +17,9 @@ import numpy as np
 
 from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.mesh.mesh import Block, Mesh
-from fem_oven.mesh.shapes import FAMILIES, SHAPES
-from fem_oven.storage import replacing
+from fem_oven.fem.mesh import Block, Mesh
+from fem_oven.fem.shapes import FAMILIES, SHAPES
+from fem_oven.paths import replacing
 
 TEMPERATURE = "temperature_degC"
 _FIELD, _HISTORY = f"VTKHDF/PointData/{TEMPERATURE}", "fem_oven/history"

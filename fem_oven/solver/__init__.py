@@ -1,1 +1,1 @@
-"""Time stepping, nonlinear iteration and linear algebra."""
+"""`solve`: building the model, time stepping, nonlinear iteration and linear algebra."""

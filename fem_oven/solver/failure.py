@@ -3,9 +3,9 @@
 import numpy as np
 
 from fem_oven.errors import InputError
-from fem_oven.mesh.mesh import describe
+from fem_oven.fem.mesh import describe
+from fem_oven.model.model import Model
 from fem_oven.physics.integral import HOTTEST
-from fem_oven.physics.model import Model
 from fem_oven.physics.term import Instant, Term
 from fem_oven.solver.nonlinear import Iterate
 

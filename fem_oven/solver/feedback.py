@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fem_oven.model.model import Model
 from fem_oven.physics.controller import STATES
-from fem_oven.physics.model import Model
 from fem_oven.solver.linear import Solve
 
 

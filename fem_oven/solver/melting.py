@@ -12,8 +12,8 @@ is blurred and every point feels it. As μ falls, all the points settle together
 import numpy as np
 from scipy import sparse
 
-from fem_oven.mesh.region import Region
-from fem_oven.physics.storage import Enthalpy, Storage
+from fem_oven.fem.region import Region
+from fem_oven.physics.capacity import Enthalpy, Storage
 
 BLUR = 3.0  # K, the first μ
 SHARP = 1e-12  # the last μ, over the melting range; it leaves f right to 10⁻⁶

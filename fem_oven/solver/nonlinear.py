@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from fem_oven.model.model import Model, Outputs
 from fem_oven.physics.conduction import VariableConduction
-from fem_oven.physics.model import Model, Outputs
 from fem_oven.solver.feedback import Feedback
 from fem_oven.solver.linear import LinearSolver, Solve
 from fem_oven.solver.melting import MeltingPath

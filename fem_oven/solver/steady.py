@@ -3,10 +3,10 @@
 import numpy as np
 
 from fem_oven.errors import SolveError
-from fem_oven.physics.model import Model
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
 from fem_oven.solver.failure import cause, self_heating
 from fem_oven.solver.nonlinear import Equation, Iterate, NonlinearSolver
-from fem_oven.solver.snapshot import Snapshot
 
 TOLERANCE = 1e-7  # K
 PATIENCE = 100  # iterations of Newton's method

@@ -12,7 +12,7 @@ import numpy as np
 from fem_oven.case.intervals import last_of_each
 from fem_oven.case.schema import MAX_STEPS
 from fem_oven.errors import InputError
-from fem_oven.physics.model import Input, Model
+from fem_oven.model.model import Input, Model
 from fem_oven.solver.averaging import Averaged, gauss
 from fem_oven.solver.nonlinear import Equation, NonlinearSolver
 from fem_oven.solver.schemes import Scheme

@@ -9,11 +9,11 @@ import numpy as np
 
 from fem_oven.case.schema import MAX_STEPS, Time
 from fem_oven.errors import SolveError
-from fem_oven.physics.model import Model
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
 from fem_oven.solver.failure import cause
 from fem_oven.solver.nonlinear import Equation, Iterate, NonlinearSolver
 from fem_oven.solver.schemes import SCHEMES
-from fem_oven.solver.snapshot import Snapshot
 from fem_oven.solver.timeline import SAME, Timeline, between, even
 
 Samples = list[tuple[float, np.ndarray]]

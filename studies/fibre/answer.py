@@ -9,7 +9,7 @@ import numpy as np
 import fem_oven
 from fem_oven import Report, SolveError
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 
 from .curing import cure
 from .feasibility import STRONGEST, Need, at_field, need_map, needed

@@ -11,7 +11,7 @@ import fem_oven
 from fem_oven import Case, InputError, Result
 from fem_oven.case.units import Dimension
 from fem_oven.errors import blame
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 
 INSET = 1e-6  # share of a layer by which a probe stays inside it, clear of the jump at a contact
 POINTS = 101  # of the profile through each layer

@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 
 import fem_oven
 from fem_oven import Case, SolveError
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 
 from .curing import crossing, point, solved, spans
 from .question import Question

@@ -12,7 +12,7 @@ import numpy as np
 import fem_oven
 from fem_oven import Case, Report
 from fem_oven.case.tables import read_sheet
-from fem_oven.mesh.mesh import nodes_of
+from fem_oven.fem.mesh import nodes_of
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 
 from .inversion import KNOTS, at_times, bounded, truncated

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import fem_oven
 from fem_oven import Report
-from fem_oven.mesh.mesh import Mesh
+from fem_oven.fem.mesh import Mesh
 
 from .network import Network
 

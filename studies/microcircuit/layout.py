@@ -7,7 +7,7 @@ import numpy as np
 import fem_oven
 from fem_oven import Report
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.mesh.mesh import Mesh, nodes_of
+from fem_oven.fem.mesh import Mesh, nodes_of
 from fem_oven.render.plots import literal
 
 from .network import Network

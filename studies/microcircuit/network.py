@@ -8,8 +8,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 import fem_oven
 from fem_oven import Case, InputError, SolveError
-from fem_oven.mesh.mesh import Mesh, nodes_of
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import Mesh, nodes_of
+from fem_oven.fem.region import Region
 from fem_oven.solver.linear import LinearSolver
 
 

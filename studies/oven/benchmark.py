@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven.analysis.calculix import results as ccx
-from fem_oven.analysis.calculix.cells import used_nodes
-from fem_oven.analysis.calculix.deck import write_deck
-from fem_oven.analysis.measuring import measure
 from fem_oven.case.loading import parse_settings
 from fem_oven.case.units import ZERO_CELSIUS
+from fem_oven.exchange.calculix import results as ccx
+from fem_oven.exchange.calculix.cells import used_nodes
+from fem_oven.exchange.calculix.deck import write_deck
+from fem_oven.runs.timing import measure
 
 from . import benchmark_view_factors as views
 

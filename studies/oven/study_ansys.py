@@ -9,9 +9,9 @@ import numpy as np
 
 import fem_oven
 from fem_oven.analysis import calibration
-from fem_oven.analysis.batch import Pool
 from fem_oven.case.tables import read_sheet
 from fem_oven.results.folder import RUN_FILES
+from fem_oven.runs.pool import Pool
 
 from .firings import HERE
 

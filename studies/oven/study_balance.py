@@ -16,8 +16,8 @@ from fem_oven import Case, Report, Result
 from fem_oven.analysis.design import Schedule
 from fem_oven.case.saving import save_case
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.mesh.mesh import nodes_of
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import nodes_of
+from fem_oven.fem.region import Region
 
 FILES = ("schedule.csv", "trade.csv", "balanced.toml", "trade.png", "balance.png")
 

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 
 import fem_oven
 from fem_oven import Report, Result
-from fem_oven.analysis import reduction
 from fem_oven.realtime import RangeWarning, ReducedModel
+from fem_oven.reduction import reducing as reduction
 
 FILES = ("cycles.csv", "soft_sensor.csv", "cycles.png", "soft_sensor.png")
 FOLDERS = {"reduced": ("reduce", reduction.FILES)}

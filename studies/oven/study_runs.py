@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven.analysis.batch import Pool
-from fem_oven.analysis.jobs import Outcome
 from fem_oven.case.tables import read_sheet
 from fem_oven.render.plots import literal
 from fem_oven.results.control import in_words
+from fem_oven.runs.jobs import Outcome
+from fem_oven.runs.pool import Pool
 
 from .firings import GOALS, HERE, ZONES, Firing, read_firings
 

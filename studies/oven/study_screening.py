@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven.analysis import sweeps
-from fem_oven.analysis.plans import plan_of
-from fem_oven.analysis.sensitivity import indices
+from fem_oven.analysis import sweep as sweeps
+from fem_oven.analysis.sweep.experiments import plan_of
+from fem_oven.analysis.sweep.sensitivity import indices
 
 FILES = ("soak_temperature.csv", "drift.csv", "screening.png")
 FOLDERS = {"sweep": ("sweep", sweeps.FILES)}

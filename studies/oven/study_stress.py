@@ -8,9 +8,9 @@ import numpy as np
 
 import fem_oven
 from fem_oven import Case, InputError, Report, Result
-from fem_oven.analysis.elasticity.field import MEGA
 from fem_oven.errors import blame
-from fem_oven.mesh.mesh import describe, nodes_of
+from fem_oven.fem.mesh import describe, nodes_of
+from fem_oven.stress.field import MEGA
 
 FILES = ("stress.csv", "history.png", "ramp.png", "cool_down.png")
 

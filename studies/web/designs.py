@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import find_peaks
 
-from fem_oven.analysis.elasticity.field import MEGA, ThermalStress
+from fem_oven.stress.field import MEGA, ThermalStress
 
 from .face import Face
 from .inputs import Setup, Stack

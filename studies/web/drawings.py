@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fem_oven import Report
-from fem_oven.analysis.elasticity.field import MEGA
 from fem_oven.render.plots import literal
+from fem_oven.stress.field import MEGA
 
 from .designs import Design
 from .inputs import Stack

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 import fem_oven
-from fem_oven.analysis.elasticity.field import ThermalStress
+from fem_oven.stress.field import ThermalStress
 
 from .inputs import Setup
 

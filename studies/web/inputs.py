@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from fem_oven import Case, InputError
-from fem_oven.analysis.elasticity.choices import law_of
-from fem_oven.analysis.elasticity.law import Law
 from fem_oven.case.functions import Function
 from fem_oven.case.units import LENGTH, Dimension
 from fem_oven.case.values import Context, to_function
 from fem_oven.errors import blame, suggestion
+from fem_oven.stress.choices import law_of
+from fem_oven.stress.law import Law
 
 KEYS = ("latent_heat", "plate_length", "yield_stress")
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.interpolate import BSpline, make_lsq_spline
 
 from fem_oven import Result
-from fem_oven.analysis.elasticity.law import Law
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
+from fem_oven.stress.law import Law
 
 DEGREE = 5
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import fem_oven
 from fem_oven import InputError, Report, SolveError
-from fem_oven.analysis.elasticity.field import MEGA, von_mises
+from fem_oven.stress.field import MEGA, von_mises
 
 from . import checks, drawings
 from .designs import CM_PER_MIN, Design, variants, verdicts

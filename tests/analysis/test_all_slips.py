@@ -11,7 +11,7 @@ from fem_oven import InputError
 from fem_oven.analysis.check import check_draft
 from fem_oven.case.draft import Draft
 from fem_oven.cli import main
-from fem_oven.results.progress import silent
+from fem_oven.progress import silent
 
 ZONE = {"probe": "mid", "setpoint": "400 K", "heater": "heat.main", "proportional_band": 10}
 # The changes that make a slip, the key that is blamed, and a part of the message.

@@ -5,8 +5,8 @@ import pytest
 from support import write_case
 
 import fem_oven
-from fem_oven.analysis import jobs
-from fem_oven.analysis.batch import Pool
+from fem_oven.runs import jobs
+from fem_oven.runs.pool import Pool
 
 ENDLESS = {"time": {"end": 1e6, "step": 1, "output_every": 1e5}}
 

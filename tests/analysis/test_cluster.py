@@ -12,7 +12,7 @@ import pytest
 from support import write_case
 
 import fem_oven
-from fem_oven.analysis import cluster
+from fem_oven.runs import cluster
 
 distributed = pytest.importorskip("distributed")
 

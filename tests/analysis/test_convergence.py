@@ -6,7 +6,7 @@ import pytest
 from support import SIGMA, bricks, write_case, write_msh
 
 import fem_oven
-from fem_oven.analysis.richardson import ASYMPTOTIC, extrapolate
+from fem_oven.analysis.convergence.richardson import ASYMPTOTIC, extrapolate
 from fem_oven.cli import main
 
 SIZES = 1 / np.array([0.5, 1, 1.5, 2])

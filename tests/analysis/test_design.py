@@ -11,7 +11,7 @@ from fem_oven.analysis.design.search import Search
 from fem_oven.case.tables import read_sheet
 from fem_oven.cli import main
 from fem_oven.mesh.raw import build_mesh
-from fem_oven.results.progress import silent
+from fem_oven.progress import silent
 
 RAMP = {"time": [0, 100], "value": ["300 K", "400 K"]}
 

@@ -8,11 +8,11 @@ import pytest
 from support import write_case
 
 import fem_oven
-from fem_oven.analysis import jobs
-from fem_oven.analysis.factors import factor_of
-from fem_oven.analysis.plans import plan_of
-from fem_oven.analysis.sensitivity import indices
+from fem_oven.analysis.sweep.experiments import plan_of
+from fem_oven.analysis.sweep.factors import factor_of
+from fem_oven.analysis.sweep.sensitivity import indices
 from fem_oven.cli import main
+from fem_oven.runs import jobs
 
 POWER, AMBIENT = "heat.main.power", "convection.air.ambient"
 CONDUCTIVITY = "materials.steel.conductivity"

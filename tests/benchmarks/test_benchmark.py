@@ -3,10 +3,10 @@ import sys
 import numpy as np
 import pytest
 
-from fem_oven.analysis.measuring import measure
 from fem_oven.analysis.studies import study_module
 from fem_oven.cli import main
 from fem_oven.errors import SolveError
+from fem_oven.runs.timing import measure
 
 
 def test_a_run_is_measured_by_its_own_memory_and_threads(tmp_path):

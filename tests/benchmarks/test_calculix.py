@@ -7,9 +7,9 @@ import pytest
 from support import SIGMA, bricks, kelvin, write_case, write_msh
 
 import fem_oven
-from fem_oven.analysis.calculix.deck import write_deck
-from fem_oven.analysis.calculix.results import read_probes, run_deck
 from fem_oven.cli import main
+from fem_oven.exchange.calculix.deck import write_deck
+from fem_oven.exchange.calculix.results import read_probes, run_deck
 from fem_oven.mesh.formats.inp import read_inp
 from fem_oven.mesh.raw import build_mesh
 

@@ -8,9 +8,9 @@ from decks import BRICK, CUBE, archive, centre, integers, load, node_lines, volu
 
 import fem_oven
 from fem_oven.errors import InputError
+from fem_oven.fem.region import Region
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.companions import companions
-from fem_oven.mesh.region import Region
-from fem_oven.mesh.shapes import SHAPES
 
 
 # The nodes of each face, from the CalculiX manual.

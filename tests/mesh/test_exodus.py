@@ -7,7 +7,7 @@ from decks import centre, load, volumes
 from scipy.io import netcdf_file
 
 from fem_oven.errors import InputError
-from fem_oven.mesh.shapes import SHAPES
+from fem_oven.fem.shapes import SHAPES
 
 
 def write(path, arrays, kind, hdf5=False):

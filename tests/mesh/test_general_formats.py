@@ -5,10 +5,10 @@ import pyvista
 from support import SOLIDS, bar, bricks
 
 from fem_oven.errors import InputError
+from fem_oven.fem.region import Region
 from fem_oven.mesh.checks import refuse_inverted
 from fem_oven.mesh.loading import read_file
 from fem_oven.mesh.raw import build_mesh
-from fem_oven.mesh.region import Region
 from fem_oven.results.vtkhdf import vtk_arrays
 
 

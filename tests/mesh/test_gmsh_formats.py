@@ -8,10 +8,10 @@ import pytest
 from support import bricks, solve_on, write_msh
 
 from fem_oven.errors import InputError
+from fem_oven.fem.region import Region
 from fem_oven.mesh.checks import jacobian_ratios
 from fem_oven.mesh.loading import read_file
 from fem_oven.mesh.raw import build_mesh
-from fem_oven.mesh.region import Region
 
 pytest.importorskip("gmsh")
 

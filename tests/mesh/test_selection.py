@@ -3,7 +3,7 @@ import pytest
 from support import SOLIDS, bricks, welded, write_msh
 
 import fem_oven
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
 
 
 def areas(folder, raw, surfaces, **mesh):

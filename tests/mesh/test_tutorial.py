@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fem_oven
-from fem_oven.mesh.region import Region
+from fem_oven.fem.region import Region
 
 pytest.importorskip("gmsh")
 

@@ -3,7 +3,7 @@ import pytest
 from support import SOLIDS, bricks, case_for, solve_on, welded
 
 from fem_oven import InputError, build_model
-from fem_oven.mesh.mesh import nodes_of
+from fem_oven.fem.mesh import nodes_of
 from fem_oven.mesh.raw import build_mesh
 
 ENDS = {"hot": {"surface": "a_x0", "value": "400 K"}, "cold": {"surface": "b_x1", "value": "300 K"}}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import SOLIDS, bricks, case_for, welded
 
-from fem_oven.mesh.quadrature import gauss_rule
+from fem_oven.fem.quadrature import gauss_rule
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.raw import build_mesh
-from fem_oven.mesh.shapes import SHAPES
 from fem_oven.render.cutting import lattice
 from fem_oven.render.request import parse
 from fem_oven.render.scene import Layout, Scene

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from fem_oven.cache import cached
-from fem_oven.storage import cache_path
+from fem_oven.paths import cache_path
 
 # Neither starts before the other is there, and the computation lasts while the other asks.
 SHARER = """
@@ -14,7 +14,7 @@ import sys, time
 from pathlib import Path
 import filelock, numpy as np
 from fem_oven.cache import cached
-from fem_oven.storage import cache_path
+from fem_oven.paths import cache_path
 
 def compute():
     Path("computed-" + sys.argv[1]).touch()

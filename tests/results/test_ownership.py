@@ -12,8 +12,8 @@ import fem_oven
 from fem_oven.analysis.studies import study_module
 from fem_oven.cli import main
 from fem_oven.ownership import RECORD, Record, workshop, writing
+from fem_oven.paths import built_in_studies
 from fem_oven.results.folder import RUN_FILES, record_in
-from fem_oven.storage import built_in_studies
 
 SAMPLES = Path(__file__).with_name("samples")
 ELASTIC = {"youngs_modulus": 2e11, "poissons_ratio": 0.3, "expansion": 1e-5}

@@ -6,8 +6,8 @@ from scipy.integrate import cumulative_trapezoid
 from support import bar, case_for, kelvin, solve_on, write_case
 
 from fem_oven import InputError, build_model, load_case
-from fem_oven.analysis.calculix.deck import write_deck
-from fem_oven.analysis.reduced.loads import products
+from fem_oven.exchange.calculix.deck import write_deck
+from fem_oven.reduction.loads import products
 from fem_oven.solver.transient import Stepper
 
 LUMP = {"conductivity": 1e7, "density": 1000}  # 1000 J/K

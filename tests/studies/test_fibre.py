@@ -11,7 +11,7 @@ import fem_oven
 from fem_oven import InputError
 from fem_oven.analysis.studies import study_module
 from fem_oven.cli import main
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
 
 curing, feasibility, published, series = (
     study_module(f"fibre.{name}") for name in ("curing", "feasibility", "published", "series")

@@ -8,8 +8,8 @@ import fem_oven
 from fem_oven import InputError
 from fem_oven.analysis.studies import study_module
 from fem_oven.cli import main
-from fem_oven.mesh.region import Region
-from fem_oven.storage import data_folder
+from fem_oven.fem.region import Region
+from fem_oven.paths import data_folder
 
 Network = study_module("microcircuit.network").Network
 fourier = study_module("microcircuit.fourier")

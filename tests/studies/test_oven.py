@@ -4,7 +4,7 @@ import pytest
 import fem_oven
 from fem_oven.mesh.gmsh_driver import run_gmsh
 from fem_oven.mesh.loading import read_file
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
 
 # Yücel (2012), m³.
 VOLUMES = {

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import fem_oven
-from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.studies import study_module
 from fem_oven.case.tables import read_sheet
 from fem_oven.cli import main
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
+from fem_oven.runs.pool import Pool
 
 HOME = data_folder("studies") / "oven"
 HEADER = "run;ramp_up_K_per_min;ramp_down_K_per_min;soak_degC;gas_slm\n"

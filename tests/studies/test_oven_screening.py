@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fem_oven
-from fem_oven.analysis.plans import plan_of
 from fem_oven.analysis.studies import study_module
+from fem_oven.analysis.sweep.experiments import plan_of
 
 screening = study_module("oven.study_screening")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import fem_oven
-from fem_oven.analysis.reporting import reporting
 from fem_oven.analysis.studies import study_module
-from fem_oven.mesh.mesh import nodes_of
-from fem_oven.mesh.region import Region
+from fem_oven.fem.mesh import nodes_of
+from fem_oven.fem.region import Region
+from fem_oven.render.reporting import reporting
 
 
 def test_the_substrate_in_ramp_and_cool_down(oven, tmp_path):

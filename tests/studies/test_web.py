@@ -9,7 +9,7 @@ from support import SIGMA
 import fem_oven
 from fem_oven.analysis.studies import study_module
 from fem_oven.cli import main
-from fem_oven.storage import data_folder
+from fem_oven.paths import data_folder
 
 # A bevelled lid and a shield that shades it: (bottom, top, slot, slot_top, temperature).
 PLATES = {"lid": (0.003, 0.011, 0.003, 0.007, 1600), "shield": (0.018, 0.02, 0.005, 0.005, 1200)}

@@ -6,9 +6,9 @@ from support import SIGMA, SOLIDS, bar, bricks, kelvin, observed_order, solve_on
 
 from fem_oven.case.expressions import Expression
 from fem_oven.case.units import TEMPERATURE, Unit
-from fem_oven.mesh.quadrature import Sampling, gauss_rule
+from fem_oven.fem.quadrature import Sampling, gauss_rule
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.raw import build_mesh
-from fem_oven.mesh.shapes import SHAPES
 
 FLAT = ["triangle", "quad"]
 

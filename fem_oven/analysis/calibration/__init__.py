@@ -5,21 +5,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.calibration.fitting import MAX_TRIALS, Problem
 from fem_oven.analysis.calibration.measurements import experiment
 from fem_oven.analysis.calibration.parameters import Unknown
 from fem_oven.analysis.calibration.plan import load_plan
 from fem_oven.analysis.calibration.uncertainty import assess
 from fem_oven.analysis.calibration.writing import describe_fit, describe_parameters
-from fem_oven.analysis.jobs import passed_on
-from fem_oven.analysis.reporting import record_behind, reporting
 from fem_oven.case.saving import save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.mesh.companions import companions
+from fem_oven.progress import Progress, silent
+from fem_oven.render.reporting import record_behind, reporting
 from fem_oven.results.folder import vet_copies
-from fem_oven.results.progress import Progress, silent
+from fem_oven.runs.jobs import passed_on
+from fem_oven.runs.pool import Pool
 
 FILES = ("calibrated.toml", "parameters.csv", "residuals.csv", "logs-[1-9]*.png")
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
-from fem_oven.analysis.batch import Pool
 from fem_oven.analysis.calibration.measurements import Experiment
 from fem_oven.analysis.calibration.parameters import Unknown
-from fem_oven.analysis.jobs import Outcome
-from fem_oven.results.progress import Progress
+from fem_oven.progress import Progress
+from fem_oven.runs.jobs import Outcome
+from fem_oven.runs.pool import Pool
 
 MAX_TRIALS = 40
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fem_oven.analysis.calibration.plan import Figure, Log, Run
-from fem_oven.analysis.jobs import Outcome
 from fem_oven.case.loading import stated_value
 from fem_oven.case.schema import Case
 from fem_oven.case.tables import read_sheet
 from fem_oven.case.units import TEMPERATURE, TIME, Dimension
 from fem_oven.errors import InputError, blame, suggestion
+from fem_oven.runs.jobs import Outcome
 from fem_oven.solver.transient import output_times
 
 MAX_TIMES = 500  # of a longer log, the rest are interpolated

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from fem_oven.analysis.calibration.plan import Parameter
-from fem_oven.analysis.factors import Factor, factor_of
+from fem_oven.analysis.sweep.factors import Factor, factor_of
 from fem_oven.case.loading import stated_value
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame

@@ -7,10 +7,10 @@ import numpy as np
 from fem_oven.analysis.calibration.measurements import Experiment, Measurement
 from fem_oven.analysis.calibration.parameters import Unknown
 from fem_oven.analysis.calibration.uncertainty import Uncertainty
-from fem_oven.analysis.jobs import Outcome
-from fem_oven.analysis.reporting import Report
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.render.plots import literal
+from fem_oven.render.reporting import Report
+from fem_oven.runs.jobs import Outcome
 
 AT_BOUND = 5e-3
 

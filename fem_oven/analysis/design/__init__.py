@@ -13,13 +13,13 @@ from fem_oven.analysis.design.problem import problem_of
 from fem_oven.analysis.design.search import Search
 from fem_oven.analysis.design.svd import truncations
 from fem_oven.analysis.design.writing import FILES, write_design
-from fem_oven.analysis.reporting import record_behind, reporting
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
-from fem_oven.physics.model import Model
-from fem_oven.results.building import build_model
+from fem_oven.model.model import Model
+from fem_oven.progress import Progress, silent
+from fem_oven.render.reporting import record_behind, reporting
 from fem_oven.results.folder import refuse_own_inputs
-from fem_oven.results.progress import Progress, silent
+from fem_oven.solver.building import build_model
 
 __all__ = ["Schedule", "design"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from fem_oven.case.design import Limit
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame, suggestion
-from fem_oven.physics.model import Model
+from fem_oven.model.model import Model
 from fem_oven.physics.sources import Source
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from fem_oven.analysis.design.heaters import Heaters, heaters_of
 from fem_oven.case.design import Design
 from fem_oven.errors import InputError, blame
-from fem_oven.mesh.mesh import nodes_of
-from fem_oven.mesh.region import Region
-from fem_oven.physics.model import Model
+from fem_oven.fem.mesh import nodes_of
+from fem_oven.fem.region import Region
+from fem_oven.model.model import Model
 from fem_oven.solver.transient import output_times
 
 INTERVALS = 20  # between the knots of a schedule, by default

@@ -13,12 +13,12 @@ from fem_oven.analysis.design.problem import Problem
 from fem_oven.analysis.design.svd import truncations
 from fem_oven.analysis.design.tangent import Sensitivity, sensitivity
 from fem_oven.errors import InputError, SolveError
-from fem_oven.physics.model import Model
-from fem_oven.results import summary
+from fem_oven.model.model import Model
+from fem_oven.progress import Progress
 from fem_oven.results.history import columns
-from fem_oven.results.progress import Progress
 from fem_oven.results.result import Result
-from fem_oven.results.solving import solve
+from fem_oven.solver import summary
+from fem_oven.solver.solving import solve
 
 MAX_STEPS = 15
 # A step earns its forward run if it moves the target by more than this share of the tolerance,

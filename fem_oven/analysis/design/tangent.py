@@ -14,7 +14,7 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from fem_oven.analysis.design.problem import Problem
-from fem_oven.physics.model import Model
+from fem_oven.model.model import Model
 from fem_oven.solver.linear import LinearSolver
 
 Path = Callable[[float], np.ndarray]  # the state at a time

@@ -8,7 +8,6 @@ from fem_oven.analysis.design.outcome import Schedule
 from fem_oven.analysis.design.problem import Problem
 from fem_oven.analysis.design.search import Trial
 from fem_oven.analysis.design.svd import Truncations
-from fem_oven.analysis.reporting import Report
 from fem_oven.case.loading import read_toml
 from fem_oven.case.saving import save_case
 from fem_oven.case.units import ZERO_CELSIUS
@@ -16,6 +15,7 @@ from fem_oven.mesh.companions import companions
 from fem_oven.ownership import writing
 from fem_oven.render.page import Columns
 from fem_oven.render.plots import literal
+from fem_oven.render.reporting import Report
 from fem_oven.results.folder import CASE
 
 SCHEDULE = "schedule.csv"

@@ -25,10 +25,10 @@ def execute(options: argparse.Namespace) -> None:
     if options.threads < 1:
         raise InputError("must be at least 1", "--threads")
 
-    from fem_oven.analysis.reporting import reporting
     from fem_oven.analysis.studies import study_module
     from fem_oven.ownership import RUNS, workshop
-    from fem_oven.storage import data_folder
+    from fem_oven.paths import data_folder
+    from fem_oven.render.reporting import reporting
 
     home = next(data_folder("studies").glob("*/benchmark.py")).parent
     module, out = study_module(f"{home.name}.benchmark"), out_of(options, "benchmark")

@@ -20,9 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     case = case_of(options)
 
-    from fem_oven.analysis.calculix import results
-    from fem_oven.analysis.calculix.deck import write_deck
     from fem_oven.case.units import ZERO_CELSIUS
+    from fem_oven.exchange.calculix import results
+    from fem_oven.exchange.calculix.deck import write_deck
     from fem_oven.mesh.companions import companions
     from fem_oven.ownership import Record, digest, workshop
     from fem_oven.results.recognising import looks_ours

@@ -47,7 +47,7 @@ def _ranges(stated: list[str]) -> dict[str, list[str]]:
 
 
 def execute(options: argparse.Namespace) -> int:
-    from fem_oven.analysis.reduction import MODEL, meets_tolerance, reduce
+    from fem_oven.reduction.reducing import MODEL, meets_tolerance, reduce
 
     case = case_of(options)
     out = out_of(options, f"{case.path.stem}-reduced")

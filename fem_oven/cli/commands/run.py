@@ -25,7 +25,7 @@ def execute(options: argparse.Namespace) -> None:
     # It starts first, so that it loads on the spare core while we do.
     with nullcontext() if options.no_report else Follower(out) as follower:
         from fem_oven.render.gallery import check_pictures
-        from fem_oven.results.solving import solve
+        from fem_oven.solver.solving import solve
 
         check_pictures(case, out, [setting.partition("=")[0].strip() for setting in options.set])
         with progress_bar() as bar:

@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from fem_oven.analysis.stress import thermal_stress
     from fem_oven.results.folder import load_result
+    from fem_oven.stress.thermal import thermal_stress
 
     changes, result = settings_of(options), load_result(options.folder)
     out = out_of(options, f"{options.folder.resolve().name.removesuffix('-results')}-stress")

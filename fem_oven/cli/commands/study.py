@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fem_oven.cli.options import add_out, add_settings, out_of, settings_of
 from fem_oven.cli.terminal import progress_bar
-from fem_oven.storage import built_in_studies
+from fem_oven.paths import built_in_studies
 
 log = logging.getLogger(__name__)
 

@@ -54,7 +54,7 @@ def execute(options: argparse.Namespace) -> int:
         vary[key] = values
     out = out_of(options, f"{case.path.stem}-sweep")
 
-    from fem_oven.analysis.sweeps import sweep
+    from fem_oven.analysis.sweep import sweep
 
     names = ("design", "samples", "seed", "at", "workers", "scheduler", "overwrite", "resume")
     with progress_bar() as progress:

@@ -22,8 +22,8 @@ def execute(options: argparse.Namespace) -> None:
         raise InputError("the case has none; add [enclosure.NAME]", "enclosure", case.path)
     out = out_of(options, f"{case.path.stem}-viewfactors")
 
-    from fem_oven.analysis.reporting import reporting
     from fem_oven.radiation.view_factors import view_factors
+    from fem_oven.render.reporting import reporting
 
     title = f"View factors of {case.path.stem}"
     with (

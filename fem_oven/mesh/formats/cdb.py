@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.formats.cdb_commands import (
     MARKERS,
     MESH_ONLY,
@@ -17,7 +18,6 @@ from fem_oven.mesh.formats.cdb_commands import (
 )
 from fem_oven.mesh.formats.labels import Labels
 from fem_oven.mesh.raw import Elements, RawMesh
-from fem_oven.mesh.shapes import SHAPES
 
 log = logging.getLogger(__name__)
 

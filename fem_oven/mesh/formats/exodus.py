@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.raw import Elements, RawMesh, faces_of
-from fem_oven.mesh.shapes import SHAPES
 
 log = logging.getLogger(__name__)
 

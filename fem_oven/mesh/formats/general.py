@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.shapes import FAMILIES, SHAPES
 from fem_oven.mesh.raw import Elements, RawMesh
-from fem_oven.mesh.shapes import FAMILIES, SHAPES
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_oven.errors import InputError, suggestion
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.formats.inp_part import (
     Listing,
     Part,
@@ -20,7 +21,6 @@ from fem_oven.mesh.formats.inp_part import (
 from fem_oven.mesh.formats.keywords import GENERATORS, JOINTS, Card, fields, in_full, read_cards
 from fem_oven.mesh.formats.labels import Labels, label_range
 from fem_oven.mesh.raw import Elements, RawMesh, faces_of
-from fem_oven.mesh.shapes import SHAPES
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.formats.frames import GLOBAL, Frame, triad
 from fem_oven.mesh.formats.general import by_position
 from fem_oven.mesh.formats.labels import Labels
 from fem_oven.mesh.formats.nastran_cards import Entry, read_entries
 from fem_oven.mesh.raw import Elements, RawMesh
-from fem_oven.mesh.shapes import SHAPES
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from fem_oven.case.text import read_text
 from fem_oven.errors import InputError
+from fem_oven.fem.shapes import SHAPES, parse_nodes
 from fem_oven.mesh.formats.labels import Labels
 from fem_oven.mesh.raw import Elements, RawMesh
-from fem_oven.mesh.shapes import SHAPES, parse_nodes
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,216 @@
+"""What a model holds and what is wrong with it, found without solving it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_oven.analysis.check.trial import is_of_the_model, try_out
+from fem_oven.case.draft import STAND_IN, Draft, texts
+from fem_oven.case.schema import Case
+from fem_oven.errors import InputError, blame, nearest
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.region import Region
+from fem_oven.mesh.checks import jacobian_ratios, refuse_inverted, where
+from fem_oven.mesh.gmsh_driver import ready_made
+from fem_oven.mesh.inventory import Rows, body_rows, surface_rows
+from fem_oven.mesh.loading import mesh_of
+from fem_oven.mesh.memory import GB, memory_available
+from fem_oven.mesh.touching import unjoined, welds
+from fem_oven.model.model import Model
+from fem_oven.ownership import discard
+from fem_oven.physics.cautions import Cautions
+from fem_oven.progress import Progress, phase, silent
+from fem_oven.render.groups import draw_groups
+from fem_oven.render.painter import RenderError
+from fem_oven.render.reporting import Report, reporting
+from fem_oven.solver.resources import memory_needed, refuse_large_mesh
+
+POOR = 0.02  # a Jacobian ratio below which a cell's gradients are not to be trusted
+
+
+@dataclass
+class Findings:
+    """`summary` has the sizes, and rows under "bodies", "surfaces" and "contacts"."""
+
+    summary: dict[str, Any]
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    bad_input: bool = False  # a problem is a slip in the case file, not a fault of the model
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems
+
+
+def _contact_rows(draft: Draft, case: Case, mesh: Mesh, model: Model | None) -> Rows:
+    """Bodies that share nodes, and each [contact] that has faces to act on."""
+    rows = []
+    bodies = {name: mesh.bodies[name] for name in case.bodies if name in mesh.bodies}
+    for name, term in model.contacts.items() if model else ():
+        table = case.contact[name]
+        how = "bonded" if np.isinf(table.conductance) else f"{table.conductance:g} W/(m² K)"
+        how = "with a slip" if ("contact", name) in draft.patched else how
+        sides = " and ".join(" + ".join(side) for side in table.between)
+        rows.append((sides, f"contact.{name}, {how}", term.interface.area))
+    for pair, faces in welds(model.mesh if model else mesh, bodies).items():
+        rows.append((" and ".join(pair), "shared nodes", Region(mesh, mesh.faces(faces)).measure))
+    return [dict(zip(("contact", "joined_by", "area_m2"), row, strict=True)) for row in rows]
+
+
+def _note_touching(draft: Draft, case: Case, mesh: Mesh, findings: Findings) -> None:
+    def cells(side: object) -> np.ndarray:
+        """A contact with a slip in it is taken to cover whatever it may have meant."""
+        names = [
+            name if name in mesh.bodies else nearest(name, mesh.bodies) for name in texts(side)
+        ]
+        return mesh.body(map(str, names)) if names and all(names) else np.arange(mesh.cell_count)
+
+    if ("contact",) in draft.patched:
+        return
+    contacts = []
+    for table in draft.stated("contact").values():
+        sides = table.get("between") if isinstance(table, dict) else None
+        first, second = sides if isinstance(sides, list) and len(sides) == 2 else (None, None)
+        contacts.append((cells(first), cells(second)))
+    bodies = {name: mesh.bodies[name] for name in case.bodies if name in mesh.bodies}
+    for touch in unjoined(mesh, bodies, contacts):
+        (findings.warnings if touch.joined_elsewhere else findings.problems).append(str(touch))
+
+
+def _mesh(draft: Draft, announce: Callable[[Path], None]) -> Mesh:
+    case = draft.case()
+    if any(slip.key.split(".")[0] == "mesh" for slip in draft.slips) or ("mesh",) in draft.patched:
+        raise draft.failure()
+    if case.mesh.script and not ready_made(case.mesh):
+        announce(case.mesh.script)
+    try:
+        refuse_large_mesh(case.replace({"surfaces": {}}))
+        with blame("mesh.file" if case.mesh.file else "mesh.script"):
+            return mesh_of(case.mesh, case.bodies)
+    except InputError as error:
+        raise draft.failure(error) from None
+
+
+def _examine(
+    draft: Draft, progress: Progress, announce: Callable[[Path], None]
+) -> tuple[Case, Mesh, Findings]:
+    notes: dict[str, Any] = {}
+    with phase("mesh", notes, progress):
+        mesh, sound = _mesh(draft, announce), True
+    try:
+        refuse_inverted(mesh)
+    except InputError as error:
+        sound = False
+        draft.note(error)
+    case, model = try_out(draft, mesh, sound, progress)
+    findings = Findings({}, warnings=notes["warnings"])
+    for slip in draft.slips:
+        findings.problems.append(": ".join(filter(None, (slip.key, slip.problem))))
+        findings.bad_input |= not is_of_the_model(slip)
+    if sound:
+        progress("contacts", None)
+        _note_touching(draft, case, mesh, findings)
+        if len(poor := np.flatnonzero(jacobian_ratios(mesh) < POOR)):
+            findings.warnings.append(
+                f"{len(poor)} cell(s) are nearly flat at a corner, the first {where(mesh, poor)}"
+            )
+    if model:
+        cautions = Cautions(model.terms)
+        cautions.look(model.instant(model.impose(model.initial, 0.0), 0.0))
+        findings.warnings += cautions.warnings
+    solved = model.mesh if model else mesh
+    materials = {name: body.material for name, body in case.bodies.items()}
+    findings.summary = {
+        "kind": mesh.kind,
+        "unknowns": len(solved.points),
+        "cells": {str(block.shape): len(block) for block in mesh.blocks},
+        "size_m": np.ptp(mesh.points, axis=0).tolist(),
+        "memory_needed_GB": memory_needed(case, solved) / GB,
+        "memory_available_GB": memory_available() / GB,
+        "bodies": [
+            {"body": "", "material": materials.get(r["body"], "")} | r for r in body_rows(mesh)
+        ],
+        "surfaces": surface_rows(mesh),
+        "contacts": _contact_rows(draft, case, mesh, model),
+    }
+    return case, mesh, findings
+
+
+def overview(summary: dict[str, Any]) -> list[str]:
+    cells = ", ".join(f"{count:,} {shape}" for shape, count in summary["cells"].items())
+    size = " × ".join(f"{length:.4g}" for length in summary["size_m"])
+    return [
+        f"{summary['kind']} mesh of {size} m: {cells}; {summary['unknowns']:,} unknowns",
+        f"memory: about {summary['memory_needed_GB']:.2g} GB needed, "
+        f"{summary['memory_available_GB']:.3g} GB in this machine",
+    ]
+
+
+def tables(summary: dict[str, Any]) -> Iterator[dict[str, list[Any]]]:
+    """The columns of each table, with numbers shortened and corners as text."""
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, list):
+            return "(" + ", ".join(f"{x:.4g}" for x in value) + ")"
+        return float(f"{value:.4g}") if isinstance(value, float) else value
+
+    for rows in filter(None, (summary[key] for key in ("bodies", "surfaces", "contacts"))):
+        yield {column: [shown(row[column]) for row in rows] for column in rows[0]}
+
+
+def _write(report: Report, case: Case, mesh: Mesh, findings: Findings) -> None:
+    report.progress("picture", None)
+    discard(picture := report.folder / "groups.png")
+    try:
+        draw_groups(mesh, picture, [n for n in (*case.bodies, *case.surfaces) if n != STAND_IN])
+    except RenderError as error:
+        findings.warnings.append(f"no picture of the groups: {error}")
+    report.text("No problems found." if findings.passed else "The check failed.")
+    for words in findings.problems + findings.warnings:
+        report.warning(words)
+    for line in overview(findings.summary):
+        report.text(line)
+    for columns in tables(findings.summary):
+        report.table(columns)
+    report.picture(picture, "Each group within the outline of the model")
+    report.summary = findings.summary | {
+        "passed": findings.passed,
+        "problems": findings.problems,
+        "warnings": findings.warnings,
+    }
+
+
+def check_case(
+    case: Case,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Findings:
+    """List a case's groups, cells, contacts and memory, and whatever would spoil its solution.
+
+    With `out`, also write summary.json, report.html and groups.png there. Raises `InputError` only
+    if there is no mesh to examine.
+    """
+    return check_draft(Draft.of(case), out, overwrite, progress, lambda script: None)
+
+
+def check_draft(
+    draft: Draft,
+    out: str | Path | None,
+    overwrite: bool,
+    progress: Progress,
+    announce: Callable[[Path], None],
+) -> Findings:
+    """The same for a case that may not be valid. `announce` is told of a script before it runs."""
+    if out is None:
+        return _examine(draft, progress, announce)[2]
+    with reporting(
+        f"Check of {draft.path.stem}", out, overwrite, progress, "check", ["groups.png"]
+    ) as report:
+        case, mesh, findings = _examine(draft, progress, announce)
+        _write(report, case, mesh, findings)
+    return findings

@@ -1,1 +1,0 @@
-"""The parts of `reduce`: inputs, training cycles, the basis, projected terms and FMU export."""

@@ -1,0 +1,140 @@
+"""Writing the deck: SI units and kelvin, one step."""
+
+import json
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from fem_oven.case.schema import Case
+from fem_oven.errors import InputError, blame
+from fem_oven.exchange.calculix import cells
+from fem_oven.exchange.calculix.cells import line, wrapped
+from fem_oven.exchange.calculix.increments import refuse_missed, time_points
+from fem_oven.exchange.calculix.loads import Loads
+from fem_oven.exchange.calculix.materials import material_cards
+from fem_oven.mesh.loading import load_mesh
+from fem_oven.model.assembly import assemble, cells_by_body
+from fem_oven.model.model import Model
+from fem_oven.ownership import writing
+from fem_oven.physics.contact import parted_mesh
+from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
+from fem_oven.solver.building import build_model
+
+log = logging.getLogger(__name__)
+
+PROBE = "** probe "  # a comment with a probe's name, nodes and weights, for our reader
+_LOADS = ("heat", "temperature", "flux", "convection", "ambient_radiation", "enclosure", "contact")
+_OTHERS = ("mesh", "surfaces", "materials", "bodies", "initial", "time", "solver", "probes")
+_RECORDS = ("format", "derived", "versions", "study")
+
+
+def _inexpressible(case: Case) -> Iterator[tuple[str, str]]:
+    for key, table in case.physics.items():
+        if table and key not in _LOADS + _OTHERS + _RECORDS:
+            yield key, "this kind of table"
+    for name, body in case.bodies.items():
+        if body.velocity and any(body.velocity):
+            yield f"bodies.{name}.velocity", "a solid that moves through its mesh"
+        if case.time and case.materials[body.material].latent_heat:
+            yield f"materials.{body.material}.latent_heat", "latent heat"
+    for name, contact in case.contact.items():
+        if 0 < contact.conductance < np.inf:
+            yield f"contact.{name}.conductance", "a finite conductance without mechanical contact"
+    for name, enclosure in case.enclosure.items():
+        if enclosure.mirrors:
+            yield f"enclosure.{name}.mirrors", "mirror planes"
+        if case.mesh.kind not in (None, "3d"):
+            yield f"enclosure.{name}", "an enclosure in 2-D"
+
+
+def _bodies(model: Model) -> Iterator[str]:
+    case, mesh = model.case, model.mesh
+    for number, (name, ids) in enumerate(cells_by_body(case, mesh).items(), 1):
+        material = case.bodies[name].material
+        yield f"** body {json.dumps(name)[:60]} of {json.dumps(material)[:60]}"
+        yield from (f"*ELSET, ELSET=B{number}", wrapped(ids + 1), f"*MATERIAL, NAME=M{number}")
+        yield from material_cards(case.materials[material], mesh.dim, bool(case.time))
+        yield f"*SOLID SECTION, ELSET=B{number}, MATERIAL=M{number}"
+        if mesh.kind == "planar":
+            yield line(float(mesh.thickness))
+
+
+def _ties(model: Model) -> Iterator[str]:
+    """The side with more faces follows the other."""
+    for number, (name, term) in enumerate(model.contacts.items(), 1):
+        if not (table := model.case.contact[name]).conductance:
+            continue
+        sides = sorted(map(np.unique, term.interface.faces), key=len, reverse=True)
+        for letter, faces in zip("SM", sides, strict=True):
+            yield f"*SURFACE, NAME={letter}{number}"
+            yield from (line(c, f"S{face}") for c, face in cells.face_labels(model.mesh, faces))
+        reach = f", POSITION TOLERANCE={line(table.gap)}" if table.gap else ""
+        yield f"*TIE, NAME=T{number}, ADJUST=NO{reach}\nS{number}, M{number}"
+
+
+def _probes(model: Model, weights: sparse.csr_array) -> Iterator[str]:
+    for name, row in zip(model.case.probes, weights, strict=True):
+        for node, weight in zip(row.indices.tolist(), row.data.tolist(), strict=True):
+            yield PROBE + json.dumps([name, node + 1, weight])
+    if weights.nnz:
+        yield from ("*NSET, NSET=PROBES", wrapped(np.unique(weights.indices) + 1))
+
+
+def _step(model: Model, loads: list[str]) -> Iterator[str]:
+    time, when = model.case.time, ""
+    if time:
+        (times, step), when = time_points(model), ", TIME POINTS=OUTPUTS"
+        yield from ("*TIME POINTS, NAME=OUTPUTS", *map(line, times))
+        refuse_missed(model)
+        procedure = f"*HEAT TRANSFER\n{line(min(step, times[0]), time.end, 1e-6 * step, step)}"
+    else:
+        procedure = "*HEAT TRANSFER, STEADY STATE\n1., 1."
+    yield "*STEP, INC=10000000"
+    if not time:  # by default it stops within 1 % of the change, and gives up after 16 iterations
+        yield "*CONTROLS, PARAMETERS=FIELD\n1e-6, 1e-6, , , 1e-6"
+        yield "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n500, 500, 500, 500, 500"
+    yield from (procedure, *loads, f"*NODE FILE{when}\nNT")
+    if model.case.probes:
+        yield f"*NODE PRINT, NSET=PROBES{when}\nNT"
+    yield "*END STEP"
+
+
+def _cards(model: Model) -> Iterator[str]:
+    mesh, reduction = model.mesh, cells.serendipity(model.mesh)
+    yield "** Written by fem-oven. Metres, kilograms, seconds and kelvin."
+    yield from cells.mesh_cards(mesh)
+    yield f"*PHYSICAL CONSTANTS, ABSOLUTE ZERO=0, STEFAN BOLTZMANN={line(STEFAN_BOLTZMANN)}"
+    yield from _bodies(model)
+    yield from _ties(model)
+    weights = sparse.csr_array(model.probes[:, : model.nodes] @ reduction)
+    weights.data[abs(weights.data) < 1e-12] = 0
+    weights.eliminate_zeros()
+    yield from _probes(model, weights)
+    start = model.impose(model.initial, 0.0)
+    yield "*INITIAL CONDITIONS, TYPE=TEMPERATURE"
+    yield from (line(node + 1, start[node]) for node in cells.used_nodes(mesh))
+    loads = Loads(model, replace(mesh, points=reduction @ mesh.points))
+    yield from loads.amplitudes
+    yield from _step(model, loads.cards)
+
+
+def write_deck(case: Case, path: Path) -> None:
+    """Raises `InputError` for whatever CalculiX cannot express."""
+    for key, what in _inexpressible(case):
+        raise InputError(f"a CalculiX deck cannot express {what}; remove it", key, case.path)
+    if case.initial and case.initial.result:
+        model = build_model(case)
+    else:  # no view factors are needed
+        model = assemble(case, parted_mesh(case, load_mesh(case)))
+    with blame(file=case.path):
+        text = "\n".join(_cards(model)) + "\n"
+    if any(kept < len(b.shape.nodes) for b in model.mesh.blocks if (kept := cells.kept(b.shape))):
+        log.warning("CalculiX has no nodes amid faces and cells: a 27-node brick keeps 20.")
+    if any(table.ambient for table in case.enclosure.values()):
+        log.warning("In CalculiX only the surfaces that an enclosure lists cast shadows.")
+    with writing(path) as scratch:
+        scratch.write_text(text, encoding="ascii")

@@ -1,0 +1,205 @@
+"""Loads as CalculiX takes them: one of each kind on a face, scaled in time by an amplitude."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case.functions import Function, Table
+from fem_oven.errors import InputError, blame
+from fem_oven.exchange.calculix.cells import face_labels, line, used_nodes
+from fem_oven.exchange.calculix.increments import BRIEF, increment_means
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.region import Region
+from fem_oven.model.model import Model
+from fem_oven.solver.averaging import gauss
+
+log = logging.getLogger(__name__)
+
+SAMPLES = 2000  # of a formula of time
+
+
+@dataclass(frozen=True)
+class _Value:
+    """One number a node, face or cell, and the amplitude that multiplies them all, if any."""
+
+    numbers: np.ndarray
+    amplitude: str = ""
+
+    def option(self, name: str) -> str:
+        return f", {name}={self.amplitude}" if self.amplitude else ""
+
+
+def _overlaps(groups: Mapping[str, np.ndarray]) -> Iterator[tuple[list[str], np.ndarray]]:
+    """Each combination of groups that occurs, with the ids that lie in just those."""
+    if groups:
+        ids = np.unique(np.concatenate([*groups.values()]))
+        held = np.array([np.isin(ids, members) for members in groups.values()])
+        patterns, which = np.unique(held, axis=1, return_inverse=True)
+        for number, pattern in enumerate(patterns.T):
+            yield (
+                [n for n, p in zip(groups, pattern, strict=True) if p],
+                ids[which.ravel() == number],
+            )
+
+
+def _total(*values: Any) -> Any:
+    return sum(values)
+
+
+def _mixed_ambient(*values: Any) -> Any:
+    """Σ hT / Σ h, from all the h and then all the T."""
+    films, ambients = np.split(np.array(np.broadcast_arrays(*values)), 2)
+    return ((films + 1e-30) * ambients).sum(axis=0) / (films + 1e-30).sum(axis=0)
+
+
+class Loads:
+    """`cards` belong in the step, and `amplitudes` before it."""
+
+    def __init__(self, model: Model, mesh: Mesh) -> None:
+        """`mesh` has CalculiX's geometry, so that a total power comes out right there."""
+        self.model, self.case, self.mesh, self.amplitudes = model, model.case, mesh, list[str]()
+        parts = self._fixed(), self._heat(), self._flux(), self._films(), self._radiation()
+        self.cards = [card for part in parts for card in part]
+
+    def _times(self, functions: list[Function]) -> np.ndarray:
+        assert self.case.time
+        end = self.case.time.end
+        varying = [function for function in functions if function.depends]
+        straight = len(varying) == 1 and isinstance(varying[0], Table)
+        parts = [np.linspace(0, end, 2 if straight else SAMPLES + 1)]
+        for function in varying:
+            survey = function.survey(end)
+            parts += [survey.edges, survey.jumps + 2 * BRIEF * end]
+            parts += [] if function.straight else [gauss(np.union1d(survey.edges, [0, end]))[0]]
+        return np.unique(np.concatenate(parts).clip(0, end).round(int(11 - np.log10(end))))
+
+    def _value(
+        self,
+        functions: list[Function],
+        places: Region | np.ndarray,
+        combine: Callable[..., Any] = _total,
+    ) -> _Value:
+        """At nodes, or as the mean over each face or cell of a region."""
+        depends = frozenset().union(*(function.depends for function in functions))
+        if len(depends) > 1 or depends - {"time", "position"}:
+            raise InputError(
+                f"CalculiX needs a user subroutine for a load that varies with "
+                f"{' and '.join(sorted(depends))}; make it constant, or vary it with time alone"
+            )
+        if isinstance(places, Region):
+            points, weights = places.points, places.weights + 1e-300
+            owner = np.unique(places.owners, return_inverse=True)[1]
+        else:
+            points, weights, owner = places, np.ones(len(places)), np.arange(len(places))
+        if "time" in depends:
+            assert self.case.time
+            times, name = self._times(functions), f"A{len(self.amplitudes) + 1}"
+            # An implicit step takes the load at its end, so the old value holds up to a jump.
+            end, brief = self.case.time.end, BRIEF * self.case.time.end
+            jumps = np.sort(np.concatenate([f.survey(end).jumps for f in functions]))
+            near = jumps.searchsorted(times + brief) > jumps.searchsorted(times - brief)
+            near[-1] |= not all(f.straight for f in functions)  # a formula may switch at the end
+            before = (times - brief * near).clip(0)
+            values = [float(combine(*(function(t) for function in functions))) for t in before]
+            if (
+                isinstance(places, Region)
+                and self.case.time.step
+                and self.case.time.scheme == "euler"
+            ):
+                times, values = increment_means(self.model, functions, combine)
+            pairs = "\n".join(map(line, times, values))
+            self.amplitudes.append(f"*AMPLITUDE, NAME={name}\n{pairs}")
+            return _Value(np.ones(owner.max() + 1), name)
+        if depends and isinstance(places, Region):
+            log.warning("A load that varies with position is exported as its mean on each element.")
+        local = combine(*(function(0.0, None, points) for function in functions))
+        return _Value(np.bincount(owner, weights * local) / np.bincount(owner, weights))
+
+    def _faces(self, kind: str) -> Iterator[tuple[str, list[Any], Region, list[tuple[int, int]]]]:
+        """Each set of faces with the same loads of a kind: a key, the tables, and the faces."""
+        tables, mesh = getattr(self.case, kind), self.mesh
+        for names, ids in _overlaps({n: mesh.surface(t.surface) for n, t in tables.items()}):
+            chosen = [tables[name] for name in names]
+            yield (
+                f"{kind}.{names[0]}",
+                chosen,
+                Region(mesh, mesh.faces(ids)),
+                face_labels(mesh, ids),
+            )
+
+    def _fixed(self) -> Iterator[str]:
+        for fixed in self.model.fixed:
+            nodes = np.intersect1d(fixed.nodes, used_nodes(self.mesh))
+            with blame(f"{fixed.name}.value"):
+                value = self._value([fixed.value], self.mesh.points[nodes])
+            yield f"*BOUNDARY{value.option('AMPLITUDE')}"
+            yield from (line(n + 1, 11, 11, v) for n, v in zip(nodes, value.numbers, strict=True))
+
+    def _heat(self) -> Iterator[str]:
+        tables, mesh = self.case.heat, self.mesh
+        groups = {name: mesh.body(table.body) for name, table in tables.items()}
+        scales = {
+            name: 1 / Region(mesh, mesh.cells(groups[name])).measure if table.power else 1.0
+            for name, table in tables.items()
+        }
+        for names, ids in _overlaps(groups):
+            functions: list[Any] = [tables[n].power or tables[n].power_density for n in names]
+
+            def density(*values: Any, names: list[str] = names) -> Any:
+                return sum(scales[name] * value for name, value in zip(names, values, strict=True))
+
+            with blame(f"heat.{names[0]}"):
+                value = self._value(functions, Region(mesh, mesh.cells(ids)), density)
+            yield f"*DFLUX{value.option('AMPLITUDE')}"
+            yield from (line(c + 1, "BF", v) for c, v in zip(ids, value.numbers, strict=True))
+
+    def _flux(self) -> Iterator[str]:
+        for key, tables, region, labels in self._faces("flux"):
+            with blame(f"{key}.value"):
+                value = self._value([table.value for table in tables], region)
+            yield f"*DFLUX{value.option('AMPLITUDE')}"
+            for (cell, face), number in zip(labels, value.numbers, strict=True):
+                yield line(cell, f"S{face}", number)
+
+    def _films(self) -> Iterator[str]:
+        for key, tables, region, labels in self._faces("convection"):
+            films, ambients = [t.coefficient for t in tables], [t.ambient for t in tables]
+            with blame(key):
+                film = self._value(films, region)
+                mixed = (
+                    (films + ambients, _mixed_ambient) if len(tables) > 1 else (ambients, _total)
+                )
+                sink = self._value(mixed[0], region, mixed[1])
+            yield f"*FILM{sink.option('AMPLITUDE')}{film.option('FILM AMPLITUDE')}"
+            for (cell, face), *numbers in zip(labels, sink.numbers, film.numbers, strict=True):
+                yield line(cell, f"F{face}", *numbers)
+
+    def _radiation(self) -> Iterator[str]:
+        mesh, seen = self.mesh, np.empty(0, int)
+        groups: list[tuple[str, np.ndarray, Function, Function | None, str]] = [
+            (f"ambient_radiation.{name}", mesh.surface(t.surface), t.emissivity, t.ambient, "")
+            for name, t in self.case.ambient_radiation.items()
+        ]
+        for number, (name, table) in enumerate(self.case.enclosure.items(), 1):
+            taken = np.empty(0, int)
+            for surface in sorted(table.emissivity, key=lambda s: len(mesh.surface(s))):
+                ids = np.setdiff1d(mesh.surface(surface), taken)  # the smaller surface overrides
+                taken = np.append(taken, ids)
+                emissivity = table.emissivity[surface]
+                groups.append((f"enclosure.{name}", ids, emissivity, table.ambient, str(number)))
+        for key, ids, emissivity, ambient, cavity in (g for g in groups if len(g[1])):
+            with blame(key):
+                if np.isin(ids, seen).any():
+                    raise InputError("CalculiX takes one radiation load a face; part the surfaces")
+                seen, region = np.append(seen, ids), Region(mesh, mesh.faces(ids))
+                shares = self._value([emissivity], region).numbers.clip(1e-9)
+                # A negative sink has CalculiX scale a closed cavity's view factors to a sum of 1.
+                sink = self._value([ambient], region) if ambient else _Value(-np.ones(len(ids)))
+            yield f"*RADIATE{sink.option('AMPLITUDE')}" + (f", CAVITY={cavity}" if cavity else "")
+            for (cell, face), *row in zip(
+                face_labels(mesh, ids), sink.numbers, shares, strict=True
+            ):
+                yield line(cell, f"R{face}{'CR' if cavity else ''}", *row)

@@ -1,0 +1,1 @@
+"""Finite elements: shapes, the mesh, quadrature, regions, and the bridge to scikit-fem."""

@@ -1,0 +1,176 @@
+"""Quadrature rules, and the isoparametric map of a block at their points."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from fem_oven.fem.mesh import Block, Mesh
+from fem_oven.fem.shapes import SHAPES, Shape
+
+Rule = tuple[np.ndarray, np.ndarray]  # reference points and weights
+
+
+def _product(first: Rule, second: Rule) -> Rule:
+    i, j = np.indices((len(first[1]), len(second[1]))).reshape(2, -1)
+    return np.hstack([first[0][i], second[0][j]]), first[1][i] * second[1][j]
+
+
+@cache
+def gauss_rule(shape: Shape) -> Rule:
+    """Positive weights, exact for the product of two shape functions on a straight cell."""
+    from skfem.quadrature import get_quadrature
+    from skfem.refdom import RefLine, RefTet, RefTri
+
+    def tabulated(domain: type, degree: int) -> Rule:
+        points, weights = get_quadrature(domain, degree)
+        return points.T, weights
+
+    def rule(family: str) -> Rule:
+        return gauss_rule(SHAPES[family, shape.order])
+
+    match shape.family:
+        case "line":
+            return tabulated(RefLine, 2 * shape.order + 1)
+        case "triangle":
+            return tabulated(RefTri, 3 + shape.order)
+        case "tetra":
+            return tabulated(RefTet, 2 if shape.order == 1 else 6)
+        case "pyramid":  # a cube collapsed to the apex
+            points, weights = _product(rule("quad"), tabulated(RefLine, 2 * shape.order + 3))
+            depth = points[:, 2:]
+            return np.hstack([(2 * points[:, :2] - 1) * depth, -depth]), 4 * weights * depth.T[
+                0
+            ] ** 2
+    base = {"quad": "line", "wedge": "triangle", "hexahedron": "quad"}[shape.family]
+    return _product(rule(base), rule("line"))
+
+
+@cache
+def collocation_rule(shape: Shape) -> Rule:
+    """A face's Gauss rule with as many points as nodes, so that values there fix a field."""
+    if shape.family != "triangle":
+        return gauss_rule(shape)
+    from skfem.quadrature import get_quadrature
+    from skfem.refdom import RefTri
+
+    points, weights = get_quadrature(RefTri, 2 * shape.order)
+    return points.T, weights
+
+
+@cache
+def nodal_rule(shape: Shape) -> Rule:
+    """Points at the nodes: Gauss-Lobatto on quadratic boxes, lumping on linear cells."""
+    points, weights = gauss_rule(shape)
+    return shape.points, weights @ shape.values(points)
+
+
+def tangents(points: np.ndarray, block: Block, at: np.ndarray) -> np.ndarray:
+    """dx/dξ as (cell, point, ξ, x)."""
+    corners = points[block.nodes]
+    corners -= corners[:, :1]  # keeps the digits of small cells far from the origin
+    gradients = block.shape.gradients(at)
+    return (gradients.reshape(-1, corners.shape[1]) @ corners).reshape(
+        len(block), *gradients.shape[:2], -1
+    )
+
+
+def _cofactors(rows: np.ndarray) -> np.ndarray:
+    """det × the gradient of each reference coordinate."""
+    if rows.shape[-1] == 2:
+        return rows[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+    return np.cross(rows[..., [1, 2, 0], :], rows[..., [2, 0, 1], :])
+
+
+def area_vectors(rows: np.ndarray) -> np.ndarray:
+    """Outward normals of a face, scaled by its Jacobian, from its tangents."""
+    if rows.shape[-1] == 2:
+        return rows[..., 0, ::-1] * np.array([1, -1])
+    return np.cross(rows[..., 0, :], rows[..., 1, :])
+
+
+def determinants(points: np.ndarray, block: Block, at: np.ndarray) -> np.ndarray:
+    """Signed Jacobians of cells, as (cell, point)."""
+    parts = []
+    for chunk in block.chunks():
+        rows = tangents(points, chunk, at)
+        parts.append(np.einsum("eqx,eqx->eq", rows[..., 0, :], area_vectors(rows[..., 1:, :])))
+    return np.concatenate(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """A block of cells or faces at the points of one rule."""
+
+    mesh: Mesh
+    block: Block
+    rule: Rule
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Shape functions, as (point, node)."""
+        return self.block.shape.values(self.rule[0])
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.values @ self.mesh.points[self.block.nodes]
+
+    @property
+    def areas(self) -> np.ndarray:
+        return area_vectors(tangents(self.mesh.points, self.block, self.rule[0]))
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The volume (m³) or area (m²) that each point stands for, as (cell, point)."""
+        mesh, (at, weights) = self.mesh, self.rule
+        if self.block.shape.dim == mesh.dim:
+            weights = weights * determinants(mesh.points, self.block, at)
+        else:
+            weights = weights * np.linalg.norm(self.areas, axis=-1)
+        if mesh.kind != "axisymmetric":
+            return weights * mesh.thickness
+        radius = self.points[..., 0]
+        if at is self.block.shape.points:  # the row sum, as nodes on the axis need a share too
+            own = 1 / 4 if self.block.shape.family == "triangle" else 1 / 3
+            radius = own * radius + (1 - own) * radius.mean(axis=1, keepdims=True)
+        return weights * 2 * np.pi * radius
+
+    def _inverse_map(self) -> np.ndarray:
+        """dξ/dx as (cell, point, x, ξ)."""
+        rows = tangents(self.mesh.points, self.block, self.rule[0])
+        cofactors = _cofactors(rows)
+        cofactors /= np.einsum("eqx,eqx->eq", rows[..., 0, :], cofactors[..., 0, :])[
+            ..., None, None
+        ]
+        return cofactors.swapaxes(-1, -2)
+
+    def gradients(self) -> np.ndarray:
+        """Gradients of the shape functions in 1/m, as (cell, point, x, node)."""
+        return self._inverse_map() @ self.block.shape.gradients(self.rule[0])
+
+    def gradient_of(self, field: np.ndarray) -> np.ndarray:
+        """The gradient of a nodal field, as (cell, point, x)."""
+        local = np.tensordot(
+            field[self.block.nodes], self.block.shape.gradients(self.rule[0]), (1, 2)
+        )
+        return (self._inverse_map() @ local[..., None])[..., 0]
+
+
+def samplings(mesh: Mesh, blocks: list[Block], lumped: bool = False) -> list[Sampling]:
+    """The rule that suits each cell or face.
+
+    Quadratic hexahedra and their faces take the Gauss-Lobatto rule of spectral elements. It keeps
+    the order of convergence, makes the capacity matrix diagonal and the conduction matrix far
+    sparser, and undershoots less. It needs a sound Jacobian at the corners.
+    """
+    parts = []
+    for block in blocks:
+        shape = block.shape
+        boxes = mesh.dim == 3 and shape.order == 2 and shape.family in ("hexahedron", "quad")
+        nodal = np.full(len(block), lumped or boxes)
+        if boxes and shape.dim == 3:
+            jacobians = determinants(mesh.points, block, shape.points)
+            nodal = jacobians.min(axis=1) > 0.02 * jacobians.max(axis=1)
+        for rows, rule in ((nodal, nodal_rule), (~nodal, gauss_rule)):
+            parts += [Sampling(mesh, chunk, rule(shape)) for chunk in block.take(rows).chunks()]
+    return parts

@@ -1,0 +1,1 @@
+"""From a case and its mesh to a `Model`, the sum of its terms."""

@@ -1,0 +1,45 @@
+"""A steady state exists only if every solid has a way to lose heat."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fem_oven.errors import InputError
+from fem_oven.mesh.checks import where
+from fem_oven.model.model import Model
+from fem_oven.physics.enclosure import Enclosure
+from fem_oven.physics.term import DistributedLoad
+from fem_oven.physics.thermoelectric import Thermoelectric
+
+
+def refuse_floating(model: Model) -> None:
+    """Solids are linked by whatever carries heat between them; one of each set needs a sink."""
+    mesh, now = model.mesh, model.instant(model.initial + 1.0, 0.0)
+    sink = mesh.pieces.max() + 1
+    links = [(mesh.pieces[model.held], sink)]
+    for term in model.terms:
+        matrix = term.jacobian(now)
+        if matrix is None:
+            continue
+        rows, columns = (mesh.pieces[index] for index in matrix.nonzero())
+        touched = np.unique(rows)
+        if isinstance(term, Enclosure):
+            links.append((touched, sink if term.table.ambient else touched.max(initial=0)))
+        elif isinstance(term, Thermoelectric):
+            links.append((touched, touched.max()))
+        elif isinstance(term, DistributedLoad):
+            links.append((touched, sink))
+        else:
+            links.append((rows[rows != columns], columns[rows != columns]))
+    pairs = np.hstack([np.broadcast_arrays(*link) for link in links])
+    graph = sparse.coo_array((np.ones(pairs.shape[1], bool), pairs), (sink + 1,) * 2)
+    label = connected_components(graph, directed=False)[1]
+    for block in mesh.blocks:
+        floating = block.ids[label[mesh.pieces[block.nodes[:, 0]]] != label[sink]]
+        if len(floating):
+            raise InputError(
+                f"the solid {where(mesh, floating)} has no way to lose heat, so there is no steady "
+                "state; give it a fixed temperature, convection, radiation or a contact, "
+                "or add [time]",
+                "bodies",
+            )

@@ -1,0 +1,263 @@
+"""From a case and its mesh to a model. Every check comes before the long work."""
+
+import logging
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from fem_oven.case.expressions import Expression
+from fem_oven.case.functions import Function
+from fem_oven.case.schema import Case, functions
+from fem_oven.case.values import Section
+from fem_oven.errors import InputError, blame
+from fem_oven.fem.mesh import Mesh, describe, nodes_of
+from fem_oven.fem.region import Region
+from fem_oven.mesh.checks import where
+from fem_oven.mesh.locate import INSIDE, locate
+from fem_oven.model.anchoring import refuse_floating
+from fem_oven.model.initial import initial_temperature
+from fem_oven.model.model import Model
+from fem_oven.physics.ambient_radiation import AmbientRadiation
+from fem_oven.physics.capacity import Enthalpy, Storage
+from fem_oven.physics.conduction import VariableConduction, constant_conduction, tensor
+from fem_oven.physics.contact import Contact, contacts
+from fem_oven.physics.controller import Controller
+from fem_oven.physics.convection import Convection
+from fem_oven.physics.dielectric import Dielectric
+from fem_oven.physics.enclosure import Enclosure
+from fem_oven.physics.fixed import FixedTemperature
+from fem_oven.physics.gas_flow import GasFlow
+from fem_oven.physics.motion import Motion
+from fem_oven.physics.sources import Source
+from fem_oven.physics.term import DistributedLoad, Instant, Term, sample
+from fem_oven.physics.thermoelectric import Thermoelectric
+
+log = logging.getLogger(__name__)
+
+NEAR = 0.02  # share of a cell by which a probe on a curved surface may miss the mesh
+
+
+def cells_by_body(case: Case, mesh: Mesh) -> dict[str, np.ndarray]:
+    """Each cell goes to one entry of [bodies]: the smallest that holds it."""
+    groups = {}
+    for name in case.bodies:
+        with blame(f"bodies.{name}"):
+            groups[name] = mesh.body(name)
+    names = sorted(groups, key=lambda name: -len(groups[name]))
+    owner = np.full(mesh.cell_count, -1)
+    for number, name in enumerate(names):
+        for other in np.unique(owner[groups[name]]):
+            if other >= 0 and case.bodies[names[other]] != case.bodies[name]:
+                raise InputError(
+                    f"shares cells with '{names[other]}' but differs from it; "
+                    "give every cell exactly one material",
+                    f"bodies.{name}",
+                )
+        owner[groups[name]] = number
+    if len(bare := np.flatnonzero(owner < 0)):
+        raise InputError(
+            f"{len(bare)} cell(s) have no material, the first {where(mesh, bare)}; "
+            'add [bodies.NAME] with material = "..." for that group',
+            "bodies",
+        )
+    cells = {name: np.flatnonzero(owner == names.index(name)) for name in groups}
+    return {name: members for name, members in cells.items() if len(members)}
+
+
+def probe_matrix(case: Case, mesh: Mesh) -> sparse.csr_array:
+    for name, stated in case.probes.items():
+        if len(stated) < mesh.dim or any(stated[mesh.dim :]):
+            raise InputError(f"needs {mesh.dim} coordinates in this mesh", f"probes.{name}")
+    points = np.array([point[: mesh.dim] for point in case.probes.values()]).reshape(-1, mesh.dim)
+    matrix, outside = locate(mesh, points)
+    for name, point, beyond in zip(case.probes, points, outside, strict=True):
+        if beyond > NEAR:
+            nearest = mesh.points[np.linalg.norm(mesh.points - point, axis=1).argmin()]
+            raise InputError(
+                f"{describe(point)} is outside every body; the nearest node is at "
+                f"{describe(nearest)}. Move the probe (bare numbers are metres)",
+                f"probes.{name}",
+            )
+        if beyond > 10 * INSIDE:
+            log.warning("The probe '%s' is just outside the mesh; it reads the nearest cell.", name)
+    return matrix
+
+
+def _loss_factors(
+    case: Case, cells: dict[str, np.ndarray], heated: np.ndarray
+) -> list[tuple[np.ndarray, Function]]:
+    losses = []
+    for name, members in cells.items():
+        material = case.bodies[name].material
+        if np.isin(members, heated).any():
+            if not (factor := case.materials[material].loss_factor):
+                key = f"materials.{material}.loss_factor"
+                raise InputError("is missing; dielectric heating needs it", key)
+            losses.append((members, factor))
+    return losses
+
+
+def _loads(case: Case, mesh: Mesh, cells: dict[str, np.ndarray]) -> Iterator[tuple[Term, Section]]:
+    lumped = case.solver.lumped
+
+    def faces(key: str, names: tuple[str, ...]) -> tuple[str, Region]:
+        with blame(f"{key}.surface"):
+            return key, Region(mesh, mesh.faces(mesh.surface(names)), lumped)
+
+    for name, heat in case.heat.items():
+        with blame(f"heat.{name}.body"):
+            region = Region(mesh, mesh.cells(mesh.body(heat.body)), lumped)
+        value = heat.power or heat.power_density
+        assert value
+        yield Source(f"heat.{name}", region, value, total=heat.power is not None), heat
+    for name, flux in case.flux.items():
+        yield Source(*faces(f"flux.{name}", flux.surface), flux.value), flux
+    for name, film in case.convection.items():
+        place = faces(f"convection.{name}", film.surface)
+        yield Convection(*place, film.coefficient, film.ambient), film
+    for name, stream in case.gas_flow.items():
+        yield GasFlow(*faces(f"gas_flow.{name}", stream.surface), stream), stream
+    for name, field in case.dielectric.items():
+        with blame(f"dielectric.{name}.body"):
+            heated = mesh.body(field.body)
+        region = Region(mesh, mesh.cells(heated), lumped)
+        yield (
+            Dielectric(f"dielectric.{name}", region, field, _loss_factors(case, cells, heated)),
+            field,
+        )
+    for name, module in case.thermoelectric.items():
+        yield Thermoelectric(f"thermoelectric.{name}", mesh, module), module
+    for name, glow in case.ambient_radiation.items():
+        place = faces(f"ambient_radiation.{name}", glow.surface)
+        yield AmbientRadiation(*place, glow.emissivity, glow.ambient), glow
+    for name, cavity in case.enclosure.items():
+        with blame(f"enclosure.{name}.emissivity"):
+            enclosure = Enclosure(f"enclosure.{name}", case, mesh, cavity)
+        yield enclosure, cavity
+
+
+def _fixed(case: Case, mesh: Mesh) -> tuple[FixedTemperature, ...]:
+    """Where two fixed surfaces meet, the later one takes the nodes of the common edge."""
+    fixed, taken, claimed = [], np.empty(0, int), dict[str, np.ndarray]()
+    for name, table in reversed(case.temperature.items()):
+        with blame(f"temperature.{name}.surface"):
+            faces = mesh.surface(table.surface)
+            for other, theirs in claimed.items():
+                if np.isin(faces, theirs).any():
+                    raise InputError(f"shares faces with temperature.{other}; fix each face once")
+        claimed[name] = faces
+        nodes = np.setdiff1d(nodes_of(mesh.faces(faces)), taken)
+        taken = np.union1d(taken, nodes)
+        fixed.append(
+            FixedTemperature(f"temperature.{name}", nodes, mesh.points[nodes], table.value)
+        )
+    return tuple(reversed(fixed))
+
+
+def _transport(
+    case: Case, mesh: Mesh, bodies: dict[str, Region], typical: float
+) -> tuple[list[Term], dict[str, Contact]]:
+    """Conduction, motion and contact. `typical` is a temperature at which to judge their scales."""
+    terms: list[Term] = []
+    constant, by_cell = [], np.empty(mesh.cell_count)
+    held = np.concatenate(
+        [[], *(mesh.surface(t.surface) for t in case.temperature.values())]
+    ).astype(int)
+    for name, region in bodies.items():
+        body = case.bodies[name]
+        material = case.materials[body.material]
+        with blame(f"materials.{body.material}.conductivity"):
+            k = tensor(material.conductivity, mesh.dim, typical)
+        by_cell[region.owners] = k.diagonal().max()
+        if any(entry.depends for entry in material.conductivity[0]):
+            terms.append(VariableConduction(region, material.conductivity))
+        else:
+            constant.append((region, k))
+        if body.velocity and any(body.velocity):
+            with blame(f"bodies.{name}.velocity"):
+                enthalpy = Enthalpy(material)
+                terms.append(
+                    Motion(f"motion.{name}", region, body.velocity, enthalpy, k, typical, held)
+                )
+    joints = contacts(case, mesh, by_cell)
+    if constant:
+        terms.insert(0, constant_conduction(constant))
+    return [*terms, *joints.values()], joints
+
+
+def _controllers(case: Case, probes: sparse.csr_array) -> tuple[Controller, ...]:
+    rows = {name: probes[[number]] for number, name in enumerate(case.probes)}
+    return tuple(
+        Controller(name, table, rows[table.probe].indices, rows[table.probe].data)
+        for name, table in case.controller.items()
+    )
+
+
+def _check(expression: Expression, region: Region, now: Instant) -> None:
+    local = region.values @ now.temperature
+    if expression.depends == {"temperature"}:  # the field passes through all that lie between
+        local = np.append(local, np.linspace(local.min(), local.max(), 200))
+    try:
+        expression.check(sample(expression, region, now.time, local), now.time)
+    except InputError as error:
+        if "temperature" in expression.depends:
+            error.problem += (
+                f", where the temperatures run from {local.min():.5g} to {local.max():.5g} K; "
+                "mend the formula, or limit it with max() or min()"
+            )
+        raise
+
+
+def _checks(places: list[tuple[Region, Section]]) -> tuple[Callable[[Instant], None], ...]:
+    """A formula of T can only be judged at the temperatures that really occur."""
+    return tuple(
+        partial(_check, function, region)
+        for region, table in places
+        for _, function in functions(table)
+        if isinstance(function, Expression)
+    )
+
+
+def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model:
+    """All but the view factors, on a mesh from `parted_mesh`.
+
+    `earlier` is the field of the result that the case starts from.
+    """
+    lumped = case.solver.lumped
+    with blame(file=case.path):
+        if lumped and any(block.shape.order > 1 for block in mesh.blocks):
+            raise InputError("needs linear cells; set mesh.order = 1 as well", "solver.lumped")
+        cells = cells_by_body(case, mesh)
+        probes, fixed = probe_matrix(case, mesh), _fixed(case, mesh)
+        loads, controllers = list(_loads(case, mesh, cells)), _controllers(case, probes)
+        for term, _ in loads:
+            if any(term.name in zone.drive(0.0) for zone in controllers):
+                term.linear = False
+        initial = initial_temperature(case, mesh, earlier)
+        bodies = {name: Region(mesh, mesh.cells(ids), lumped) for name, ids in cells.items()}
+        materials = {name: case.materials[case.bodies[name].material] for name in bodies}
+        enthalpies = {name: Enthalpy(materials[name]) for name in bodies if case.time}
+        places: list[tuple[Region, Section]] = [(bodies[name], materials[name]) for name in bodies]
+        places += [
+            (term.region, table) for term, table in loads if isinstance(term, DistributedLoad)
+        ]
+        transport, joints = _transport(case, mesh, bodies, float(initial.mean()))
+        model = Model(
+            case=case,
+            mesh=mesh,
+            bodies=bodies,
+            enthalpies=enthalpies,
+            storage=Storage([(bodies[name], h) for name, h in enthalpies.items()], len(initial)),
+            terms=(*transport, *(term for term, _ in loads)),
+            fixed=fixed,
+            probes=probes,
+            initial=np.concatenate([initial, *(zone.start(initial) for zone in controllers)]),
+            contacts=joints,
+            controllers=controllers,
+            checks=_checks(places),
+        )
+        if not case.time:
+            refuse_floating(model)
+    return model

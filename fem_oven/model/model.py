@@ -1,0 +1,197 @@
+"""The assembled problem, dH(x)/dt + R(x, t) = 0, for the state x."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fem_oven.case.functions import Function, Survey
+from fem_oven.case.schema import Case, functions
+from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.region import Region
+from fem_oven.physics.capacity import Enthalpy, Storage
+from fem_oven.physics.contact import Contact
+from fem_oven.physics.controller import STATES, Action, Controller
+from fem_oven.physics.fixed import FixedTemperature
+from fem_oven.physics.term import Instant, Term
+
+Outputs = np.ndarray | None  # of the controllers, in place of those that the state implies
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A function of time, and the name of the term or fixed temperature that reads it, if any."""
+
+    key: str
+    owner: str | None
+    function: Function
+    points: np.ndarray | None
+    survey: Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The state holds each node's temperature, then the controllers' states."""
+
+    case: Case
+    mesh: Mesh
+    bodies: dict[str, Region]
+    enthalpies: dict[str, Enthalpy]  # by body; empty if the run is steady
+    storage: Storage
+    terms: tuple[Term, ...]
+    fixed: tuple[FixedTemperature, ...]
+    probes: sparse.csr_array
+    initial: np.ndarray
+    contacts: dict[str, Contact] = field(default_factory=dict)  # also among the terms
+    controllers: tuple[Controller, ...] = ()
+    checks: tuple[Callable[[Instant], None], ...] = ()
+    notes: dict[str, Any] = field(default_factory=dict)  # timings and warnings of the build
+
+    @property
+    def nodes(self) -> int:
+        return len(self.mesh.points)
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """The nodes whose temperature is fixed."""
+        return np.concatenate([np.empty(0, int), *(fixed.nodes for fixed in self.fixed)])
+
+    @property
+    def linear(self) -> bool:
+        varying = self.storage.variable or self.controllers
+        return not varying and all(term.linear for term in self.terms)
+
+    @property
+    def symmetric(self) -> bool:
+        return all(term.symmetric for term in self.terms)
+
+    @cached_property
+    def ledger_names(self) -> list[str]:
+        return [term.name for term in self.terms if term.name] + [held.name for held in self.fixed]
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        """Every function of time."""
+        found, owners = [], {part.name: part for part in self.terms + self.fixed}
+        for key, function in functions(self.case.physics):
+            if self.case.time and "time" in function.depends:
+                names = [name for name in owners if key.startswith(f"{name}.")]
+                owner = max(names, key=len, default=None)
+                points = owners[owner].points if owner and "position" in function.depends else None
+                survey = function.survey(self.case.time.end, points)
+                found.append(Input(key, owner, function, points, survey))
+        return found
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        """Times at which a load jumps."""
+        return np.unique(np.concatenate([[], *(given.survey.jumps for given in self.inputs)]))
+
+    @cached_property
+    def kinks(self) -> np.ndarray:
+        return np.unique(np.concatenate([[], *(given.survey.kinks for given in self.inputs)]))
+
+    def actions(self, state: np.ndarray, time: float) -> list[Action]:
+        states = state[self.nodes :].reshape(-1, STATES).tolist()
+        pairs = zip(self.controllers, states, strict=True)
+        return [zone.act(time, zone.reading(state), *own) for zone, own in pairs]
+
+    def _outputs(self, state: np.ndarray, time: float, given: Outputs) -> list[float]:
+        return [a.output for a in self.actions(state, time)] if given is None else given.tolist()
+
+    def regime(self, state: np.ndarray, time: float, outputs: Outputs = None) -> tuple[int, ...]:
+        """For each zone, between which of its limits the output lies, or at which."""
+        levels = zip(self.controllers, self._outputs(state, time, outputs), strict=True)
+        return tuple(
+            sum((u > limit - 1e-8) + (u > limit + 1e-8) for limit in (-1, z.table.least_output, 1))
+            for z, u in levels
+        )
+
+    def instant(
+        self, state: np.ndarray, time: float, outputs: Outputs = None, slack: float = 0.0
+    ) -> Instant:
+        drive, levels = {}, self._outputs(state, time, outputs)
+        for zone, output in zip(self.controllers, levels, strict=True):
+            drive.update(zone.drive(output))
+        return Instant(time, state[: self.nodes], drive, slack)
+
+    def impose(self, state: np.ndarray, time: float) -> np.ndarray:
+        """A copy of the state with its fixed temperatures in place."""
+        state = state.copy()
+        for fixed in self.fixed:
+            fixed.impose(state, time)
+        return state
+
+    def heat(self, state: np.ndarray) -> np.ndarray:
+        """H in J, followed by the controllers' states themselves."""
+        return np.concatenate([self.storage.heat(state[: self.nodes]), state[self.nodes :]])
+
+    def capacity(self, state: np.ndarray) -> sparse.csr_array:
+        """dH/dT of the nodes, in J/K."""
+        return self.storage.capacity(state[: self.nodes])
+
+    def residual(
+        self, state: np.ndarray, time: float, outputs: Outputs = None, slack: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """R in W, and the power that each named term brings in."""
+        now, out = self.instant(state, time, outputs, slack), np.zeros(len(state))
+        powers = [(term.name, term.add_residual(out[: self.nodes], now)) for term in self.terms]
+        out[self.nodes :] = [-rate for action in self.actions(state, time) for rate in action.rates]
+        return out, np.array([power for name, power in powers if name])
+
+    def full_scale(self, names: tuple[str, ...], state: np.ndarray, time: float) -> np.ndarray:
+        """What these loads add to R on the free nodes between being off and fully on."""
+        parts = np.zeros((2, len(state)))
+        for term in (term for term in self.terms if term.name in names):
+            for share, part in enumerate(parts):
+                term.add_residual(
+                    part[: self.nodes], Instant(time, state[: self.nodes], {term.name: share})
+                )
+        parts[:, self.held] = 0
+        return parts[1] - parts[0]
+
+    def reactions(self, surplus: np.ndarray) -> np.ndarray:
+        """What each fixed temperature supplies, given dH/dt + R."""
+        return np.array([surplus[fixed.nodes].sum() for fixed in self.fixed])
+
+    def _jacobian(self, now: Instant, linear: bool) -> sparse.csr_array:
+        parts = (term.jacobian(now) for term in self.terms if term.linear == linear)
+        ordered = sorted((part for part in parts if part is not None), key=lambda part: part.nnz)
+        return sum(ordered, sparse.csr_array((self.nodes, self.nodes)))
+
+    @cached_property
+    def _constant_jacobian(self) -> sparse.csr_array:
+        return self._jacobian(self.instant(self.initial, 0.0), linear=True)
+
+    def jacobian(
+        self,
+        state: np.ndarray,
+        time: float,
+        rate: float = 0.0,
+        outputs: Outputs = None,
+        capacity: sparse.csr_array | None = None,
+    ) -> sparse.csr_array:
+        """The sparse part of rate × dH/dx + dR/dx, with fixed nodes decoupled."""
+        varying = self._jacobian(self.instant(state, time, outputs), linear=False)
+        if rate:
+            varying = varying + rate * (self.capacity(state) if capacity is None else capacity)
+        matrix = self._constant_jacobian + varying
+        if self.controllers:
+            damping = np.concatenate([zone.damping for zone in self.controllers])
+            own = np.arange(len(damping), dtype=matrix.indices.dtype)
+            parts = (  # appended by hand, as `block_diag` would sort every entry again
+                np.append(matrix.data, rate + damping),
+                np.append(matrix.indices, self.nodes + own),
+                np.append(matrix.indptr, matrix.nnz + 1 + own),
+            )
+            matrix = sparse.csr_array(parts, (len(state),) * 2)
+        if len(self.held):
+            free = np.ones(len(state), bool)
+            free[self.held] = False
+            rows = np.arange(len(state)).repeat(np.diff(matrix.indptr))
+            matrix.data *= (free[rows] & free[matrix.indices]) | (rows == matrix.indices)
+            matrix.eliminate_zeros()
+        return matrix

@@ -1,0 +1,1 @@
+"""Building a reduced model, for `realtime` to run: training cycles, modes and projected terms."""

@@ -1,0 +1,176 @@
+"""A case's loads as products, signal(t) × shape(x) × curve(T). Each signal is one input."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case.functions import Constant, Function, Table
+from fem_oven.case.schema import Case, functions
+from fem_oven.errors import InputError, blame
+from fem_oven.model.model import Model
+from fem_oven.physics.term import DistributedLoad
+from fem_oven.realtime.inputs import Schedule
+
+# For each table of loads, the keys that become inputs and their units.
+UNITS = {
+    "heat": {"power": "W", "power_density": "W/m^3"},
+    "flux": {"value": "W/m^2"},
+    "dielectric": {"field": "V/m"},
+    "thermoelectric": {"current": "A"},
+    "convection": {"coefficient": "W/(m^2 K)", "ambient": "K"},
+    "gas_flow": {"flow": "m^3/s", "inlet": "K"},
+    "ambient_radiation": {"ambient": "K"},
+    "enclosure": {"ambient": "K"},
+    "temperature": {"value": "K"},
+    "controller": {"setpoint": "K"},
+}
+MAX_SAMPLES = 20_000  # of a formula of time
+BRIEF = 1e-9  # half the share of the run that a formula's jump takes
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A function of time alone is its own signal. Any other's is a factor that peaks at 1."""
+
+    key: str
+    unit: str
+    function: Function
+    signal: Schedule
+    peak: tuple[float, float, np.ndarray] | None = None  # its time, temperature and position
+
+    @property
+    def thermal(self) -> bool:
+        return bool(self.function.depends & {"temperature", "film_temperature"})
+
+    def shape(self, points: np.ndarray) -> np.ndarray:
+        if self.peak is None:
+            return np.ones(len(points))
+        return self.function(*self.peak[:2], points) + np.zeros(len(points))
+
+    def curve(self, temperatures: np.ndarray) -> np.ndarray:
+        assert self.peak
+        time, temperature, position = self.peak
+        scale = self.function(time, temperature, position)
+        return self.function(time, temperatures, position) / np.where(scale, scale, 1)
+
+
+def _tabulated(function: Function, end: float, *place: Any) -> Schedule:
+    """A formula of time is sampled until straight lines follow it."""
+    if isinstance(function, Table) and function.argument == "time":
+        return Schedule(np.array(function.knots), np.array(function.values), function.step)
+
+    def sampled(times: np.ndarray) -> np.ndarray:
+        return function(times, *place) + np.zeros(len(times))
+
+    survey = function.survey(end, *place[1:])
+    if len(survey.edges) > MAX_SAMPLES / 2:
+        raise InputError("changes too often for a reduced model; give its mean over a period")
+    times = np.linspace(0, end, 2001 if "time" in function.depends else 1)
+    times = np.union1d(times, survey.edges)
+    for jump in survey.jumps:  # as a steep ramp, with no other sample on it
+        ramp = np.clip(jump + np.array([-BRIEF, BRIEF]) * end, 0, end)
+        times = np.union1d(times[(times < ramp[0]) | (times > ramp[1])], ramp)
+    values = sampled(times)
+    # Beside a tall pulse, a share of the range would be enough to hide all the rest.
+    typical = np.trapezoid(abs(values - np.median(values)), times) / end
+    slack = min(1e-4 * np.ptp(values), 1e-3 * typical)
+    for _ in range(20 if slack else 0):
+        middles = (times[1:] + times[:-1]) / 2
+        between = sampled(middles)
+        bent = np.flatnonzero(abs(between - np.interp(middles, times, values)) > slack)
+        if not len(bent) or len(times) > MAX_SAMPLES:
+            break
+        times, values = (
+            np.insert(a, bent + 1, b[bent]) for a, b in ((times, middles), (values, between))
+        )
+    kept, spans = {0, len(times) - 1}, [(0, len(times) - 1)]
+    while spans:  # Douglas and Peucker: every knot left costs the reduced model a step
+        first, last = spans.pop()
+        line = np.interp(times[first : last + 1], times[[first, last]], values[[first, last]])
+        miss = abs(values[first : last + 1] - line)
+        if miss.max() > slack:
+            kept.add(worst := first + int(miss.argmax()))
+            spans += [(first, worst), (worst, last)]
+    return Schedule(times[sorted(kept)], values[sorted(kept)])
+
+
+def _product(key: str, unit: str, function: Function, model: Model, points: np.ndarray) -> Product:
+    assert model.case.time
+    end = model.case.time.end
+    if function.depends <= {"time"}:
+        return Product(key, unit, function, _tabulated(function, end))
+    times = np.linspace(0, end, 101 if "time" in function.depends else 1)
+    edges = function.survey(end, points).edges
+    times = np.union1d(times, (edges + np.append(edges[1:], end))[:200] / 2)  # within any pulse
+    start = float(model.initial[: model.nodes].mean())
+    temperatures = start * np.array([1, 0.9, 1.03, 1.1, 1.3, 1.7, 2.5, 4])
+    if isinstance(function, Table):
+        temperatures = np.array(function.knots)
+    if function.depends <= {"time", "position"}:
+        temperatures = temperatures[:1]
+    elif len(function.depends) > 1:
+        points = points[:: 1 + len(points) // 5000]
+    if "position" not in function.depends:
+        points = points[:1]
+    zeros = np.zeros(len(points))
+    grid = np.array([[function(t, T, points) + zeros for T in temperatures] for t in times])
+    grid = np.nan_to_num(grid, posinf=0, neginf=0)
+    i, j, k = np.unravel_index(abs(grid).argmax(), grid.shape)
+    top = grid[i, j, k] or 1.0
+    outer = np.einsum("i,j,k", grid[:, j, k] / top, grid[i, :, k] / top, grid[i, j])
+    if abs(outer - grid).max() > 1e-9 * abs(top):
+        raise InputError(
+            "a reduced model holds only products of a function of t, one of position and one of "
+            "T; write it as such a product, or as several loads that each are one",
+            key,
+        )
+    peak = float(times[i]), float(temperatures[j]), points[k : k + 1]
+    signal = _tabulated(Constant(top), end)
+    if "time" in function.depends:
+        signal = _tabulated(function, end, *peak[1:])
+    return Product(key, "1", function, Schedule(signal.times, signal.values / top), peak)
+
+
+def products(model: Model) -> dict[str, Product]:
+    """By dotted key, such as "heat.main.power"."""
+    points = {t.name: t.region.points for t in model.terms if isinstance(t, DistributedLoad)}
+    points |= {fixed.name: fixed.points for fixed in model.fixed if len(fixed.nodes)}
+    found = {}
+    for kind, units in UNITS.items():
+        for name, table in getattr(model.case, kind).items():
+            for entry, unit in units.items():
+                if function := getattr(table, entry):
+                    key, where = f"{kind}.{name}.{entry}", points.get(f"{kind}.{name}")
+                    where = model.mesh.points if where is None else where
+                    with blame(key):
+                        found[key] = _product(key, unit, function, model, where)
+    return found
+
+
+def refuse_unreducible(case: Case) -> None:
+    """What can be told from the case file alone."""
+    if not case.time:
+        raise InputError("a reduced model steps in time; add [time] with a typical cycle", "time")
+    for name in {body.material for body in case.bodies.values()}:
+        if case.materials[name].latent_heat:
+            raise InputError(
+                "a reduced model cannot hold a melting front, which no small basis follows; "
+                "remove it, or solve the full model",
+                f"materials.{name}.latent_heat",
+            )
+    for name, cavity in case.enclosure.items():
+        for key, function in functions(cavity.emissivity, f"enclosure.{name}.emissivity"):
+            if function.depends:
+                raise InputError(
+                    "a reduced model sums an enclosure's reflections once, so its emissivities "
+                    "must be constant; give the value at the working temperature",
+                    key,
+                )
+    for name, module in case.thermoelectric.items():
+        if len(module.couples) > 1:
+            raise InputError(
+                "a reduced model holds modules of one stage; give each stage its own table, "
+                "with the plates between them as bodies",
+                f"thermoelectric.{name}.couples",
+            )

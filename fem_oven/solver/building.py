@@ -1,0 +1,99 @@
+"""From a case to a model that is ready to solve."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case.schema import Case
+from fem_oven.errors import InputError, blame
+from fem_oven.fem.mesh import Mesh, describe
+from fem_oven.mesh.loading import load_mesh
+from fem_oven.mesh.locate import locate
+from fem_oven.mesh.touching import unjoined
+from fem_oven.model.assembly import assemble
+from fem_oven.model.model import Model
+from fem_oven.physics.contact import parted_mesh
+from fem_oven.physics.enclosure import Enclosure
+from fem_oven.progress import Progress, phase, silent
+from fem_oven.results import folder as files
+from fem_oven.results.derived import evaluator
+from fem_oven.results.result import Result
+from fem_oven.solver.resources import refuse_large_mesh, warn_of_busy_memory
+
+log = logging.getLogger(__name__)
+
+
+def _earlier_field(case: Case, mesh: Mesh) -> np.ndarray | None:
+    """The field that `initial.result` names, on this mesh."""
+    if not case.initial or not case.initial.result:
+        return None
+    with blame("initial.result", case.path):
+        old, times, history, fields = files.read_fields(case.initial.result)
+        with blame("initial.time"):
+            field = Result(case, old, times, history, {}, fields).temperature(case.initial.time)
+        if np.array_equal(old.points, mesh.points):
+            return field
+        if old.kind != mesh.kind:
+            raise InputError(f"is a {old.kind} result, and this mesh is {mesh.kind}; use another")
+        # Just inside its own cell, a node on a contact finds the right side of the jump.
+        inward = mesh.points.copy()
+        for block in mesh.blocks:
+            inward[block.nodes] = mesh.points[block.corners].mean(axis=1, keepdims=True)
+        matrix, outside = locate(old, mesh.points + 1e-6 * (inward - mesh.points))
+        if outside.max() > 0.3:
+            place = describe(mesh.points[outside.argmax()])
+            raise InputError(f"its mesh does not reach {place}; use a result of the same geometry")
+        return matrix @ field
+
+
+def _warn_of_unjoined(model: Model) -> None:
+    """Loose parts that touch are silently adiabatic, the commonest slip in an imported model."""
+    case, mesh = model.case, model.mesh
+    if not mesh.pieces.any():
+        return
+    bodies = {name: mesh.body(name) for name in case.bodies}
+    contacts = [(mesh.body(t.between[0]), mesh.body(t.between[1])) for t in case.contact.values()]
+    for touch in unjoined(mesh, bodies, contacts):
+        if not touch.joined_elsewhere:
+            log.warning("%s.", touch)
+
+
+def build_model(case: Case, mesh: Mesh | None = None, *, progress: Progress = silent) -> Model:
+    """Mesh, check and assemble a case, and find its view factors.
+
+    Pass the `mesh` of `load_mesh` to share it between cases that differ in nothing geometric.
+    """
+    return build(case, mesh, progress)
+
+
+def build(
+    case: Case,
+    mesh: Mesh | None,
+    progress: Progress,
+    vet: Callable[[Mesh], None] = lambda _: None,
+    warn_of_unjoined: bool = True,
+) -> Model:
+    """`vet` may refuse the mesh before the long work starts."""
+    notes: dict[str, Any] = {}
+    with phase("mesh", notes, progress):
+        if mesh is None:
+            refuse_large_mesh(case)
+        mesh = parted_mesh(case, mesh or load_mesh(case))
+        refuse_large_mesh(case, mesh)
+        vet(mesh)
+        warn_of_busy_memory(case, mesh)
+    with phase("assembly", notes, progress):
+        model = assemble(case, mesh, _earlier_field(case, mesh))
+        if warn_of_unjoined:
+            _warn_of_unjoined(model)
+        for name in case.derived:
+            evaluator(model, name)  # a bad one is refused now, before the view factors
+    with phase("view_factors", notes, progress):
+        for term in model.terms:
+            if isinstance(term, Enclosure):
+                with blame(term.name, case.path):
+                    term.radiosity  # noqa: B018  computes and keeps them
+    model.notes.update(notes)
+    return model

@@ -1,0 +1,87 @@
+"""The content of summary.json."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case.units import ZERO_CELSIUS
+from fem_oven.model.model import Model
+from fem_oven.model.snapshot import Snapshot
+from fem_oven.physics.cautions import Cautions
+from fem_oven.physics.enclosure import Enclosure
+from fem_oven.physics.thermoelectric import Thermoelectric
+from fem_oven.results.control import in_words, shortfalls
+from fem_oven.results.folder import FORMAT
+from fem_oven.results.history import columns
+from fem_oven.results.ledger import imbalance
+from fem_oven.results.tables import history_tables
+from fem_oven.solver.bounds import Bounds
+
+log = logging.getLogger(__name__)
+
+
+def summarise(
+    model: Model,
+    last: Snapshot,
+    times: np.ndarray,
+    history: dict[str, np.ndarray],
+    notes: dict[str, Any],
+    bounds: Bounds,
+    cautions: Cautions,
+) -> dict[str, Any]:
+    def final(kind: str, offset: float = 0.0) -> dict[str, float]:
+        return {name: float(values[-1] - offset) for name, values in columns(history, kind).items()}
+
+    transient = model.case.time is not None
+    error = imbalance(model, last)
+    warnings = []
+    if error > 1e-3:
+        warnings.append(f"The energy balance is off by {error:.2g}; do not trust this result.")
+    warnings += bounds.warnings + cautions.warnings
+    zones = model.case.controller.items()
+    lags = {name: shortfalls(name, table, times, history) for name, table in zones}
+    warnings += [in_words(name, lag) for name, found in lags.items() for lag in found]
+    derived = history_tables(times, history).get("derived.csv", {})
+    for warning in warnings:
+        log.warning(warning)
+    return {
+        "format": FORMAT,
+        "status": "complete",
+        "case": model.case.path.stem,
+        "unknowns": model.nodes,
+        "cells": model.mesh.cell_count,
+        "time_s": last.time,
+        "minimum_degC": last.extremes[0] - ZERO_CELSIUS,
+        "maximum_degC": last.extremes[1] - ZERO_CELSIUS,
+        "undershoot_K": bounds.floor.excess,
+        "overshoot_K": bounds.ceiling.excess,
+        "energy_imbalance": error,
+        "probes_degC": final("probe", ZERO_CELSIUS),
+        f"ledger_{'J' if transient else 'W'}": {
+            "loads": final("energy" if transient else "power"),
+            "bodies": final("stored"),
+        },
+        "derived": {name: values[-1] for name, values in derived.items() if name != "time_s"},
+        "not_followed": lags,
+        "contact_areas_m2": {name: joint.interface.area for name, joint in model.contacts.items()},
+        "volumes_m3": {name: region.measure for name, region in model.bodies.items()},
+        "enclosures": {
+            term.name.partition(".")[2]: {
+                "facets": len(term.faces),
+                "patches": len(term.region.weights),  # the values that hold the irradiation
+                "rays": term.exchange.rays,
+                "raw_closure": float(term.exchange.raw_closure),
+            }
+            for term in model.terms
+            if isinstance(term, Enclosure)
+        },
+        "thermoelectric": {
+            term.name.partition(".")[2]: term.operation(model.instant(last.state, last.time))
+            for term in model.terms
+            if isinstance(term, Thermoelectric)
+        },
+        "solver": last.effort,
+        "seconds": notes["seconds"],
+        "warnings": notes["warnings"] + warnings,
+    }

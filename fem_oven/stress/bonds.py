@@ -1,0 +1,41 @@
+"""Bonds between bodies that share no nodes: a mortar penalty on the jump in displacement."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fem_oven.case.loads import Contact
+from fem_oven.fem.mesh import Mesh
+from fem_oven.mesh.interface import depths, find_interface
+
+PENALTY = 1e4  # a bond is this many times stiffer than the layer of cells beside it
+
+
+def bond_stiffness(mesh: Mesh, contacts: list[Contact]) -> sparse.csr_array | None:
+    """Between nodes and over the modulus, for any one axis; None if no bond needs it.
+
+    Only the jump's moments against the finer side's shape functions are held, which does not lock.
+    """
+    matrices = []
+    for contact in contacts:
+        first, second = map(mesh.body, contact.between)
+        if (interface := find_interface(mesh, first, second, contact.gap, False)) is None:
+            continue
+        finer = max(interface.values, key=lambda values: len(np.unique(values.indices)))
+        jump = interface.values[0] - interface.values[1]
+        moments = finer.T @ sparse.diags_array(interface.weights) @ jump
+        areas = interface.weights @ finer.power(2)
+        faces = mesh.faces(np.unique(np.concatenate(interface.faces)))
+        spring = PENALTY / np.median(np.concatenate([depths(mesh, b) for b in faces]))
+        weights = np.divide(spring, areas, out=0 * areas, where=areas > 1e-9 * areas.max())
+        matrices.append(moments.T @ sparse.diags_array(weights) @ moments)
+    return sum(matrices[1:], matrices[0]).tocsr() if matrices else None
+
+
+def bonded_pieces(mesh: Mesh, bonds: sparse.csr_array | None) -> np.ndarray:
+    """For each node, the number of the solid that it moves with."""
+    if bonds is None:
+        return mesh.pieces
+    first, second = (mesh.pieces[nodes] for nodes in bonds.nonzero())
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), (mesh.pieces.max() + 1,) * 2)
+    return connected_components(links, directed=False)[1][mesh.pieces]

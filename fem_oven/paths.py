@@ -3,16 +3,26 @@
 import hashlib
 import os
 import secrets
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 
 def data_folder(name: str) -> Path:
-    """`geometry`, `meshes` or `studies`: inside the wheel, or beside the package in a checkout."""
+    """`studies`, say: inside the wheel, or beside the package in a checkout."""
     package = Path(__file__).resolve().parent
     packaged = package / "_data" / name
     return packaged if packaged.is_dir() else package.parent / name
+
+
+def data_module(folder: str, name: str) -> ModuleType:
+    """A module of a data folder, imported in a package so that its relative imports work."""
+    package = sys.modules.setdefault(f"fem_oven_{folder}", ModuleType(f"fem_oven_{folder}"))
+    package.__path__ = [str(data_folder(folder))]
+    return import_module(f"{package.__name__}.{name}")
 
 
 def cache_path(kind: str, *content: bytes | str) -> Path:

@@ -12,6 +12,7 @@ def test_the_wheel_runs_the_oven_outside_the_checkout_without_gmsh(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"fem_oven"}
+    assert (site / "fem_oven/_data/benchmarks/oven.py").is_file()
     (site / "gmsh.py").write_text("raise OSError('libGLU.so.1: cannot open shared object file')")
 
     def run(*words):

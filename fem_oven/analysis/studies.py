@@ -6,26 +6,20 @@ writes, and `FOLDERS` the command and the files of each subfolder, so that clash
 """
 
 import inspect
-import sys
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from fem_oven.errors import InputError, suggestion
-from fem_oven.paths import built_in_studies, data_folder
+from fem_oven.paths import built_in_studies, data_module
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import reporting
 from fem_oven.results.folder import REPORT, SUMMARY, record_in, refuse_occupied
 
-_PACKAGE = "fem_oven_studies"  # a name for the data folder, so that relative imports work in it
-
 
 def study_module(name: str) -> ModuleType:
     """A module under studies/, such as "fibre.study"."""
-    package = sys.modules.setdefault(_PACKAGE, ModuleType(_PACKAGE))
-    package.__path__ = [str(data_folder("studies"))]
-    return import_module(f"{_PACKAGE}.{name}")
+    return data_module("studies", name)
 
 
 def run_study(

@@ -3,10 +3,11 @@ import sys
 import numpy as np
 import pytest
 
-from fem_oven.analysis.studies import study_module
 from fem_oven.cli import main
 from fem_oven.errors import SolveError
-from fem_oven.runs.timing import measure
+from fem_oven.paths import data_module
+
+measure = data_module("benchmarks", "timing").measure
 
 
 def test_a_run_is_measured_by_its_own_memory_and_threads(tmp_path):
@@ -20,14 +21,14 @@ def test_a_run_is_measured_by_its_own_memory_and_threads(tmp_path):
 
 
 def test_the_error_is_taken_at_the_reference_times_that_were_run():
-    error = study_module("oven.benchmark").probe_error
+    error = data_module("benchmarks", "oven").probe_error
     times, probes = np.array([0, 600.0]), {"M": np.array([22, 158.1]) + 273.15, "V1": np.zeros(2)}
     assert error(times, probes) == pytest.approx(3)
     assert error(times / 2, probes) is None
 
 
 def test_the_shadowed_scene_is_shapiros():
-    views = study_module("oven.benchmark_view_factors")
+    views = data_module("benchmarks", "view_factors")
     matrix = views.ours(views.shapiro(2), "1e-3")
     published = [0.11562061, 0.08420429, 0.19861318]
     assert matrix[[0, 0, 1], [1, 2, 3]] == pytest.approx(published, abs=1e-3)

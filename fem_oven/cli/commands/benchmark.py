@@ -25,13 +25,11 @@ def execute(options: argparse.Namespace) -> None:
     if options.threads < 1:
         raise InputError("must be at least 1", "--threads")
 
-    from fem_oven.analysis.studies import study_module
     from fem_oven.ownership import RUNS, workshop
-    from fem_oven.paths import data_folder
+    from fem_oven.paths import data_module
     from fem_oven.render.reporting import reporting
 
-    home = next(data_folder("studies").glob("*/benchmark.py")).parent
-    module, out = study_module(f"{home.name}.benchmark"), out_of(options, "benchmark")
+    module, out = data_module("benchmarks", "oven"), out_of(options, "benchmark")
     files = [f"{part}.csv" for part in PARTS]
     with (
         progress_bar() as bar,

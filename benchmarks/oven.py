@@ -20,9 +20,10 @@ from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.exchange.calculix import results as ccx
 from fem_oven.exchange.calculix.cells import used_nodes
 from fem_oven.exchange.calculix.deck import write_deck
-from fem_oven.runs.timing import measure
+from fem_oven.paths import data_folder
 
-from . import benchmark_view_factors as views
+from . import view_factors as views
+from .timing import measure
 
 log = logging.getLogger("fem_oven.benchmark")
 
@@ -43,7 +44,7 @@ NOTES = {
 
 def probe_error(times: np.ndarray, probes: dict[str, np.ndarray]) -> float | None:
     """The greatest distance in K from the reference cycle, at those of its times that were run."""
-    table = np.genfromtxt(Path(__file__).with_name("benchmark.csv"), delimiter=",", names=True)
+    table = np.genfromtxt(data_folder("studies") / "oven/benchmark.csv", delimiter=",", names=True)
     table = table[table["time_s"] <= times[-1]]
     misses = [
         abs(np.interp(table["time_s"], times, values) - ZERO_CELSIUS - table[f"{name}_degC"])

@@ -119,6 +119,11 @@ class Sampling:
     def areas(self) -> np.ndarray:
         return area_vectors(tangents(self.mesh.points, self.block, self.rule[0]))
 
+    @property
+    def normals(self) -> np.ndarray:
+        areas = self.areas
+        return areas / np.linalg.norm(areas, axis=-1, keepdims=True).clip(1e-300)
+
     @cached_property
     def weights(self) -> np.ndarray:
         """The volume (m³) or area (m²) that each point stands for, as (cell, point)."""
@@ -135,25 +140,27 @@ class Sampling:
             radius = own * radius + (1 - own) * radius.mean(axis=1, keepdims=True)
         return weights * 2 * np.pi * radius
 
-    def _inverse_map(self) -> np.ndarray:
+    def inverse_map(self) -> np.ndarray:
         """dξ/dx as (cell, point, x, ξ)."""
         rows = tangents(self.mesh.points, self.block, self.rule[0])
+        if (dim := self.block.shape.dim) < self.mesh.dim:  # along a face
+            rows = np.concatenate([rows, self.normals[:, :, None]], axis=2)
         cofactors = _cofactors(rows)
         cofactors /= np.einsum("eqx,eqx->eq", rows[..., 0, :], cofactors[..., 0, :])[
             ..., None, None
         ]
-        return cofactors.swapaxes(-1, -2)
+        return cofactors[..., :dim, :].swapaxes(-1, -2)
 
     def gradients(self) -> np.ndarray:
         """Gradients of the shape functions in 1/m, as (cell, point, x, node)."""
-        return self._inverse_map() @ self.block.shape.gradients(self.rule[0])
+        return self.inverse_map() @ self.block.shape.gradients(self.rule[0])
 
     def gradient_of(self, field: np.ndarray) -> np.ndarray:
         """The gradient of a nodal field, as (cell, point, x)."""
         local = np.tensordot(
             field[self.block.nodes], self.block.shape.gradients(self.rule[0]), (1, 2)
         )
-        return (self._inverse_map() @ local[..., None])[..., 0]
+        return (self.inverse_map() @ local[..., None])[..., 0]
 
 
 def samplings(mesh: Mesh, blocks: list[Block], lumped: bool = False) -> list[Sampling]:

@@ -2,39 +2,16 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from skfem import AbstractBasis, BilinearForm, DiscreteField
+from skfem import BilinearForm, Functional, LinearForm
 
+from fem_oven.fem.forms import PointBasis, arguments, local
 from fem_oven.fem.mesh import Block, Mesh
 from fem_oven.fem.quadrature import Rule, Sampling, samplings
 from fem_oven.fem.shapes import Shape
-
-
-class NodalBasis(AbstractBasis):
-    """A scikit-fem basis on one sampling.
-
-    The library's own meshes lack quadratic wedges and pyramids, cannot mix shapes, and invert
-    curved cells to reach their faces, so its forms get our isoparametric map instead.
-    """
-
-    def __init__(self, sampling: Sampling) -> None:
-        nodes = sampling.block.nodes
-        self.X, self.W = sampling.rule[0].T, sampling.rule[1]
-        self.nelems, self.Nbfun = nodes.shape
-        self.dx = sampling.weights
-        self.dofs = SimpleNamespace(element_dofs=nodes.T, N=len(sampling.mesh.points))
-        gradients = np.ascontiguousarray(sampling.gradients().transpose(3, 2, 0, 1))
-        self.basis = [
-            (DiscreteField(np.broadcast_to(value, self.dx.shape), grad=gradient),)
-            for value, gradient in zip(sampling.values.T, gradients, strict=True)
-        ]
-
-    def default_parameters(self) -> dict[str, Any]:
-        return {}
 
 
 class Region:
@@ -71,8 +48,7 @@ class Region:
 
     @cached_property
     def normals(self) -> np.ndarray:
-        areas = np.concatenate([part.areas.reshape(-1, self.mesh.dim) for part in self.parts])
-        return areas / np.linalg.norm(areas, axis=1, keepdims=True).clip(1e-300)
+        return np.concatenate([part.normals.reshape(-1, self.mesh.dim) for part in self.parts])
 
     def operator(self, entries: Callable[[Sampling], np.ndarray]) -> sparse.csr_array:
         """From nodal values to rows; `entries` has the shape (cell, ..., node)."""
@@ -128,14 +104,30 @@ class Region:
             [reduce(field[p.block.nodes], axis=1).repeat(len(p.rule[1])) for p in self.parts]
         )
 
-    def assemble(self, form: BilinearForm) -> sparse.csr_array:
-        """The matrix of a scikit-fem form over cells."""
-        matrices = [sparse.coo_array(form.assemble(NodalBasis(part))) for part in self.parts]
-        data, rows, columns = (
-            np.concatenate([getattr(matrix, name) for matrix in matrices])
-            for name in ("data", "row", "col")
-        )
-        matrix = sparse.csr_array((data, (rows, columns)), matrices[0].shape)
+    def assemble(self, form: BilinearForm | LinearForm | Functional, **fields: Any) -> Any:
+        """The sparse matrix, the nodal vector or the number that a scikit-fem form gives.
+
+        The form finds the position in `w.x`, a face's outward normal in `w.n`, and each of the
+        `fields` by its name. A field is a number, an `AtPoints`, or an array with a value for each
+        node, which arrives with its `grad`. On faces, gradients are those along the face.
+        """
+        size, start, pieces = len(self.mesh.points), 0, []
+        for part in self.parts:
+            w, nodes = arguments(part, start, fields), part.block.nodes.astype(np.int32)
+            start += part.weights.size
+            if isinstance(form, Functional):
+                pieces.append(form.assemble(PointBasis(part.weights, []), **w))
+                continue
+            places, data = local(form, part, w)
+            rows, columns = np.divmod(places, nodes.shape[1])
+            if isinstance(form, LinearForm):
+                pieces.append(np.bincount(nodes[:, columns].ravel(), data.ravel(), size))
+            else:
+                ends = nodes[:, rows].ravel(), nodes[:, columns].ravel()
+                pieces.append(sparse.csr_array((data.ravel(), ends), (size, size)))
+        matrix = sum(pieces[1:], pieces[0])
+        if not isinstance(form, BilinearForm):
+            return matrix
         # Round-off where the exact entry is zero would double the cost of every product.
         scale = np.sqrt(abs(matrix.diagonal()))
         bound = 1e-14 * scale.repeat(np.diff(matrix.indptr)) * scale[matrix.indices]

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from fem_oven.case.functions import Function, Survey
 from fem_oven.case.schema import Case, functions
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.region import Region
+from fem_oven.model.linearisation import Linearisation, Solve
 from fem_oven.physics.capacity import Enthalpy, Storage
 from fem_oven.physics.contact import Contact
 from fem_oven.physics.controller import STATES, Action, Controller
@@ -49,6 +51,10 @@ class Model:
     controllers: tuple[Controller, ...] = ()
     checks: tuple[Callable[[Instant], None], ...] = ()
     notes: dict[str, Any] = field(default_factory=dict)  # timings and warnings of the build
+    # Of a matrix, given whether it is a time step's. `build_model` puts the solver's choice here.
+    factor: Callable[["Model", sparse.csr_array, bool], Solve] = lambda _, a, __: (
+        splu(a.tocsc()).solve
+    )
 
     @property
     def nodes(self) -> int:
@@ -141,6 +147,14 @@ class Model:
         powers = [(term.name, term.add_residual(out[: self.nodes], now)) for term in self.terms]
         out[self.nodes :] = [-rate for action in self.actions(state, time) for rate in action.rates]
         return out, np.array([power for name, power in powers if name])
+
+    def linearise(self, state: np.ndarray, time: float = 0.0, rate: float = 0.0) -> Linearisation:
+        """The model about a state in K, such as `result.temperature()`, at a time in s.
+
+        Its `response(heat)` is each node's rise in K for further heat into the nodes in W: in the
+        steady state, or with `rate` in 1/s after one implicit step of 1 / rate.
+        """
+        return Linearisation(self, state, time, rate)
 
     def full_scale(self, names: tuple[str, ...], state: np.ndarray, time: float) -> np.ndarray:
         """What these loads add to R on the free nodes between being off and fully on."""

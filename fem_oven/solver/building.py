@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
@@ -20,6 +22,7 @@ from fem_oven.progress import Progress, phase, silent
 from fem_oven.results import folder as files
 from fem_oven.results.derived import evaluator
 from fem_oven.results.result import Result
+from fem_oven.solver.linear import LinearSolver, Solve
 from fem_oven.solver.resources import refuse_large_mesh, warn_of_busy_memory
 
 log = logging.getLogger(__name__)
@@ -60,6 +63,11 @@ def _warn_of_unjoined(model: Model) -> None:
             log.warning("%s.", touch)
 
 
+def _factor(model: Model, matrix: sparse.csr_array, transient: bool) -> Solve:
+    choice = model.case.solver.linear
+    return LinearSolver(model.mesh.dim, model.symmetric, transient, choice).factor(matrix)
+
+
 def build_model(case: Case, mesh: Mesh | None = None, *, progress: Progress = silent) -> Model:
     """Mesh, check and assemble a case, and find its view factors.
 
@@ -85,7 +93,7 @@ def build(
         vet(mesh)
         warn_of_busy_memory(case, mesh)
     with phase("assembly", notes, progress):
-        model = assemble(case, mesh, _earlier_field(case, mesh))
+        model = replace(assemble(case, mesh, _earlier_field(case, mesh)), factor=_factor)
         if warn_of_unjoined:
             _warn_of_unjoined(model)
         for name in case.derived:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, gmres
 
+from fem_oven.model.linearisation import Linearisation
 from fem_oven.model.model import Model, Outputs
 from fem_oven.physics.conduction import VariableConduction
 from fem_oven.solver.feedback import Feedback
@@ -278,24 +278,13 @@ class NonlinearSolver:
         self, equation: Equation, state: np.ndarray, plain: np.ndarray, capacity: sparse.csr_array
     ) -> np.ndarray:
         """The Newton step, from the plain one, the capacity and differences of the whole of R."""
-        model, nodes = self.model, self.model.nodes
-        residual = model.residual(state, equation.time)[0]
-
-        def product(direction: np.ndarray) -> np.ndarray:
-            self.iterations += 1
-            nudge = 1e-4 / max(abs(direction).max(), 1e-300)
-            change = (
-                model.residual(state + nudge * direction, equation.time)[0] - residual
-            ) / nudge
-            change += equation.rate * np.append(capacity @ direction[:nodes], direction[nodes:])
-            change[model.held] = 0
-            return self.inverse(change)
-
-        operator = LinearOperator((len(plain),) * 2, product, dtype=float)
-        tolerance = 1e-2 if self.linear.method == "multigrid" else 1e-4
-        step, failed = gmres(operator, plain, rtol=tolerance, restart=80, maxiter=2)
+        about = Linearisation(
+            self.model, state, equation.time, equation.rate, capacity, self.inverse, nudge=1e-4
+        )
+        step, met = about.improve(plain, 1e-2 if self.linear.method == "multigrid" else 1e-4)
+        self.iterations += about.products
         # Where no load responds there is no Newton step, but the plain one still points the way.
-        return plain if failed and abs(step).max() < 1e-6 * abs(plain).max() else step
+        return plain if not met and abs(step).max() < 1e-6 * abs(plain).max() else step
 
 
 def _lost(iterate: Iterate) -> bool:

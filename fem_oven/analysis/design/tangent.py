@@ -9,13 +9,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from fem_oven.analysis.design.problem import Problem
 from fem_oven.model.model import Model
-from fem_oven.solver.linear import LinearSolver
 
 Path = Callable[[float], np.ndarray]  # the state at a time
 
@@ -38,46 +35,12 @@ class Sensitivity:
         return (self.gains @ change.ravel()) @ self.modes.T
 
 
-def _derivative(model: Model, state: np.ndarray, time: float) -> Callable[[np.ndarray], np.ndarray]:
-    """v → J v, by differences: the model's own Jacobian leaves the exchange of radiation out."""
-    base = model.residual(state, time)[0]
-
-    def product(direction: np.ndarray) -> np.ndarray:
-        nudge = 1e-3 / max(abs(direction).max(), 1e-300)
-        change = (model.residual(state + nudge * direction, time)[0] - base) / nudge
-        change[model.held] = 0
-        return change
-
-    return product
-
-
-def _capacity(model: Model, state: np.ndarray) -> sparse.csr_array:
-    """dH/dx; a controller's states are their own H."""
-    own = sparse.eye_array(len(state) - model.nodes)
-    return sparse.block_diag([model.capacity(state), own], format="csr")
-
-
 def _responses(
     model: Model, loads: np.ndarray, state: np.ndarray, time: float, shift: float
 ) -> np.ndarray:
     """(s C + J)⁻¹ B, for the shift s in 1/s."""
-    solver = LinearSolver(model.mesh.dim, model.symmetric, shift > 0, model.case.solver.linear)
-    inverse = solver.factor(model.jacobian(state, time, shift))
-    derivative, capacity = _derivative(model, state, time), shift * _capacity(model, state)
-
-    def product(direction: np.ndarray) -> np.ndarray:
-        heat = derivative(direction) + capacity @ direction
-        heat[model.held] = 0
-        return inverse(heat)
-
-    operator = LinearOperator((len(state),) * 2, product, dtype=float)
-    accuracy = 3e-3 if shift else 1e-6
-    return np.column_stack(
-        [
-            gmres(operator, inverse(b.copy()), rtol=accuracy, restart=60, maxiter=2)[0]
-            for b in loads.T
-        ]
-    )
+    about, accuracy = model.linearise(state, time, shift), 3e-3 if shift else 1e-6
+    return np.column_stack([about.response(heat, accuracy, strict=False) for heat in loads.T])
 
 
 def _span(vectors: np.ndarray, cutoff: float, limit: int) -> np.ndarray:
@@ -125,9 +88,9 @@ def _project(
     model: Model, basis: np.ndarray, state: np.ndarray, time: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """C⁻¹ and J C⁻¹ on the basis: the projected equation steps the heat, h = C δx."""
-    derivative = _derivative(model, state, time)
-    stiffness = np.array([derivative(mode) for mode in np.ascontiguousarray(basis.T)]) @ basis
-    inverse = np.linalg.inv(basis.T @ (_capacity(model, state) @ basis))
+    about = model.linearise(state, time)
+    stiffness = np.array([about(mode) for mode in np.ascontiguousarray(basis.T)]) @ basis
+    inverse = np.linalg.inv(basis.T @ about.stored(basis))
     return inverse, stiffness.T @ inverse
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven.case.loading import parse_settings
+from fem_oven.case.source import parse_settings
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.exchange.calculix import results as ccx
 from fem_oven.exchange.calculix.cells import used_nodes

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from fem_oven.render.pictures import render_picture as render_picture
     from fem_oven.render.report import write_report as write_report
     from fem_oven.render.reporting import Report as Report
-    from fem_oven.results.folder import load_result as load_result
     from fem_oven.results.result import Result as Result
+    from fem_oven.results.result import load_result as load_result
     from fem_oven.solver.building import build_model as build_model
     from fem_oven.solver.solving import solve as solve
     from fem_oven.stress.buckling import buckling as buckling
@@ -56,7 +56,7 @@ _HOMES = {
     "build_model": "solver.building",
     "load_case": "case.loading",
     "load_mesh": "mesh.loading",
-    "load_result": "results.folder",
+    "load_result": "results.result",
     "solve": "solver.solving",
     "view_factors": "radiation.view_factors",
     "write_report": "render.report",

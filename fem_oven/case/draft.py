@@ -11,8 +11,9 @@ from typing import Any, Self, get_args, get_origin
 
 from pydantic import ValidationError
 
-from fem_oven.case.loading import case_from_source, changed, explained, known_keys, read_toml
-from fem_oven.case.schema import DRIVABLE, Case
+from fem_oven.case.schema import DRIVABLE, Case, case_from_source
+from fem_oven.case.source import changed, read_toml
+from fem_oven.case.validation import explained, known_keys
 from fem_oven.case.values import Context, Section
 from fem_oven.errors import InputError, blame, nearest, suggestion
 

@@ -9,6 +9,7 @@ from pydantic import PlainValidator, PrivateAttr, StrictBool, model_validator
 from fem_oven.case.control import Controller
 from fem_oven.case.derived import Derived
 from fem_oven.case.design import Design
+from fem_oven.case.expressions import Expression
 from fem_oven.case.functions import Function
 from fem_oven.case.loads import (
     AmbientRadiation,
@@ -24,10 +25,13 @@ from fem_oven.case.loads import (
 from fem_oven.case.materials import Material
 from fem_oven.case.meshing import MeshSource, Selection
 from fem_oven.case.pictures import Picture
+from fem_oven.case.source import changed
 from fem_oven.case.stress import Stress
 from fem_oven.case.thermoelectric import Thermoelectric
 from fem_oven.case.units import TEMPERATURE, TIME, Dimension
+from fem_oven.case.validation import validated
 from fem_oven.case.values import (
+    Context,
     Duration,
     InputFile,
     Point,
@@ -36,7 +40,7 @@ from fem_oven.case.values import (
     varying,
     vector,
 )
-from fem_oven.errors import InputError, suggestion
+from fem_oven.errors import InputError, blame, suggestion
 
 FORMAT = 1
 MAX_OUTPUTS = 100_000
@@ -174,8 +178,6 @@ class Case(Section):
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with dotted keys changed as `--set` does; `None` removes a key."""
-        from fem_oven.case.loading import case_from_source
-
         return case_from_source(self._origin.source, self.path, changes)
 
     @model_validator(mode="after")
@@ -218,6 +220,19 @@ class Case(Section):
                     raise InputError(f"'{load}' is driven twice; give it one controller", key)
                 free.remove(load)
         return self
+
+
+def case_from_source(source: Mapping[str, Any], path: Path, changes: Mapping[str, Any]) -> Case:
+    """The case that these tables state once changed, as if they stood in the file at `path`."""
+    context = Context(path.parent)
+    with blame(file=path):
+        source = changed(source, changes)
+        case = validated(Case, source, context)
+    case._origin = Origin(path=path, source=dict(source), files=context.files)
+    for key, function in functions(case):
+        if isinstance(function, Expression):  # so that a fault in mid-run can name its key
+            object.__setattr__(function, "key", key)
+    return case
 
 
 def functions(value: object, key: str = "") -> Iterator[tuple[str, Function]]:

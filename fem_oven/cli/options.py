@@ -32,7 +32,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:
-    from fem_oven.case.loading import parse_settings
+    from fem_oven.case.source import parse_settings
 
     for before, word in zip(options.set, options.set[1:], strict=False):
         if "=" in before and "=" not in word:
@@ -44,7 +44,8 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def case_file_of(options: argparse.Namespace) -> Path:
-    from fem_oven.case.loading import case_file, read_toml
+    from fem_oven.case.loading import case_file
+    from fem_oven.case.source import read_toml
 
     if (path := Path(options.case)).suffix.lower() in _MESHES and path.is_file():
         try:

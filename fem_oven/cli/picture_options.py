@@ -28,8 +28,8 @@ def add_list(parser: argparse.ArgumentParser, flag: str, word: str, purpose: str
 
 
 def keys_of(options: argparse.Namespace) -> dict[str, Any]:
-    from fem_oven.case.loading import parse_value
     from fem_oven.case.pictures import Picture
+    from fem_oven.case.source import parse_value
 
     keys = {key: getattr(options, key, None) for key in Picture.model_fields}
     for key in ("range", "isotherms", "view"):

@@ -24,7 +24,7 @@ def _warm_up(painter: Painter) -> None:
 
 def serve(folder: Path, painter: Painter) -> None:
     from fem_oven.render.report import Reporter
-    from fem_oven.results.folder import load_result
+    from fem_oven.results.result import load_result
 
     reporter, due = Reporter(folder, painter), 0.0
     with suppress(Exception):  # the report meets the same fault, and tells of it

@@ -12,8 +12,7 @@ from fem_oven.render.gallery import record_for
 from fem_oven.render.painter import Painter, RenderError, missing_package
 from fem_oven.render.request import Values, request
 from fem_oven.render.scene import Layout, Scene
-from fem_oven.results.folder import load_result
-from fem_oven.results.result import Result
+from fem_oven.results.result import Result, load_result
 
 log = logging.getLogger(__name__)
 

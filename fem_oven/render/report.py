@@ -15,8 +15,8 @@ from fem_oven.render.painter import Painter, RenderError, missing_package
 from fem_oven.render.pictures import draw
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout, Scene
-from fem_oven.results.folder import CASE, PICTURES, REPORT, load_result, record_in
-from fem_oven.results.result import Result
+from fem_oven.results.folder import CASE, PICTURES, REPORT, record_in
+from fem_oven.results.result import Result, load_result
 
 log = logging.getLogger(__name__)
 

@@ -19,8 +19,7 @@ from fem_oven.render.scale import colours
 from fem_oven.render.scene import Layout, Scene, bounds
 from fem_oven.render.surface import unit
 from fem_oven.render.vtk_worker import polygons
-from fem_oven.results.folder import load_result
-from fem_oven.results.result import Result
+from fem_oven.results.result import Result, load_result
 
 INSTEAD = "open report.html in a browser, or draw pictures with `fem-oven render`"
 

@@ -1,6 +1,5 @@
 """The result folder: claimed, filled as the run goes, and read back."""
 
-import json
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven.case.loading import load_case
 from fem_oven.case.saving import copies, outdated, save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
@@ -28,7 +26,6 @@ from fem_oven.results.recognising import (
     adopt_unrecorded,
     is_growing,
 )
-from fem_oven.results.result import Result
 from fem_oven.results.tables import append_rows, history_tables, write_csv, write_json
 
 FORMAT = 1
@@ -96,10 +93,10 @@ def _written(case: Case) -> list[str]:
     return [name for name in RUN_FILES if not unused.get(name)]
 
 
-def vet_run(record: Record, case: Case, overwrite: bool, earlier: Result | None = None) -> None:
+def vet_run(record: Record, case: Case, overwrite: bool, earlier: Case | None = None) -> None:
     """Refuse now whatever would stop a new run, or the rest of an `earlier` one, from writing."""
     if earlier:
-        kept = [CASE] * (case.time == earlier.case.time)
+        kept = [CASE] * (case.time == earlier.time)
         record.vet(name for name in _written(case) if name not in kept)
         if not kept:
             vet_copies(record, case)
@@ -149,13 +146,13 @@ class Writer:
             write_csv(self.folder / name, dict.fromkeys(table, ()))
         return vtkhdf.Appender(self.folder / FIELDS)
 
-    def resume(self, earlier: Result) -> None:
-        record, tables = self.record, history_tables(earlier.times, earlier.history)
+    def resume(self, earlier: Case, times: np.ndarray, history: dict[str, np.ndarray]) -> None:
+        record, tables = self.record, history_tables(times, history)
         vet_run(record, self.case, True, earlier)
         write_json(self.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
         stale = (*PICTURE_KINDS, REPORT, ".pictures")
         record.clear(n for n in record.names() if "/" not in n and n.lower().endswith(stale))
-        if self.case.time != earlier.case.time:
+        if self.case.time != earlier.time:
             save_case(self.case, self.folder / CASE, companions(self.case.mesh))
         for name in (FIELDS, *tables):
             record.note(name, None)
@@ -197,18 +194,6 @@ class Writer:
                 self.record.note(name, digest(self.folder / name), sealed=True)
 
 
-def save_result(result: Result, folder: Path, overwrite: bool) -> None:
-    if result.folder and result.folder.resolve() == folder.resolve():
-        return
-    with claimed(folder) as record:
-        vet_run(record, result.case, overwrite)
-        writer = Writer(record, result.case, result.mesh, result.times)
-        for index, at in enumerate(result.times):
-            row = {name: values[index] for name, values in result.history.items()}
-            writer.add(at, result.field(index), row)
-        writer.finish(result.summary)
-
-
 def read_fields(path: Path) -> tuple[Mesh, np.ndarray, dict[str, np.ndarray], vtkhdf.StoredFields]:
     """`path` is a result folder or its fields.vtkhdf."""
     try:
@@ -220,22 +205,6 @@ def read_fields(path: Path) -> tuple[Mesh, np.ndarray, dict[str, np.ndarray], vt
     if not len(stored[1]):
         raise InputError(f"the run in '{path}' stopped before its first output; run it again")
     return stored
-
-
-def load_result(folder: str | Path) -> Result:
-    """Open a result folder, finished or not. Fields stay on disk until they are read."""
-    folder = Path(folder).absolute()
-    try:
-        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
-        newer = summary["format"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"has no readable {SUMMARY}; name a folder that `fem-oven run` wrote", file=folder
-        ) from error
-    if newer:
-        raise InputError("was written by a later release; upgrade fem-oven", file=folder)
-    mesh, times, history, fields = read_fields(folder)
-    return Result(load_case(folder / CASE), mesh, times, history, summary, fields, folder)
 
 
 def is_empty(folder: Path) -> bool:

@@ -1,5 +1,6 @@
-"""A solved case."""
+"""A solved case, in memory or read from its folder."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from fem_oven.case.loading import load_case
 from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
+from fem_oven.results.folder import CASE, FORMAT, SUMMARY, Writer, claimed, read_fields, vet_run
 from fem_oven.results.history import columns
+from fem_oven.results.tables import history_tables
+from fem_oven.results.vtkhdf import TEMPERATURE, body_numbers, vtk_arrays
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,8 +77,6 @@ class Result:
         """The mesh with `temperature_degC` at its nodes and a `body` number in its cells."""
         import pyvista
 
-        from fem_oven.results.vtkhdf import TEMPERATURE, body_numbers, vtk_arrays
-
         points, connectivity, offsets, types = vtk_arrays(self.mesh)
         cells = np.insert(connectivity, offsets[:-1], np.diff(offsets))
         grid = pyvista.UnstructuredGrid(cells, types, points)
@@ -86,8 +89,6 @@ class Result:
         """The columns of all the histories' CSV files, in their units, indexed by time."""
         import pandas
 
-        from fem_oven.results.tables import history_tables
-
         tables = history_tables(self.times, self.history).values()
         return pandas.DataFrame({k: v for table in tables for k, v in table.items()}).set_index(
             "time_s"
@@ -95,6 +96,28 @@ class Result:
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write a result folder, less the pictures and report that `write_report` adds."""
-        from fem_oven.results.folder import save_result
+        if self.folder and self.folder.resolve() == Path(folder).resolve():
+            return
+        with claimed(Path(folder)) as record:
+            vet_run(record, self.case, overwrite)
+            writer = Writer(record, self.case, self.mesh, self.times)
+            for index, at in enumerate(self.times):
+                row = {name: values[index] for name, values in self.history.items()}
+                writer.add(at, self.field(index), row)
+            writer.finish(self.summary)
 
-        save_result(self, Path(folder), overwrite)
+
+def load_result(folder: str | Path) -> Result:
+    """Open a result folder, finished or not. Fields stay on disk until they are read."""
+    folder = Path(folder).absolute()
+    try:
+        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+        newer = summary["format"] > FORMAT
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"has no readable {SUMMARY}; name a folder that `fem-oven run` wrote", file=folder
+        ) from error
+    if newer:
+        raise InputError("was written by a later release; upgrade fem-oven", file=folder)
+    mesh, times, history, fields = read_fields(folder)
+    return Result(load_case(folder / CASE), mesh, times, history, summary, fields, folder)

@@ -11,7 +11,7 @@ from fem_oven.errors import InputError
 from fem_oven.mesh.companions import companions
 from fem_oven.ownership import INPUTS
 from fem_oven.results import folder as files
-from fem_oven.results.result import Result
+from fem_oven.results.result import Result, load_result
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def resumable(case: Case, out: Path) -> Result | None:
         if (out / files.FIELDS).exists() and not files.is_empty(out):
             raise
         return None
-    earlier = files.load_result(out)
+    earlier = load_result(out)
     (ours, inputs), (theirs, copies) = _inputs(case), _inputs(earlier.case)
     if earlier.summary["status"] == "failed":  # the same steps would fail again
         for tables in (ours, theirs):

@@ -14,9 +14,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from fem_oven.case.loading import case_from_source
 from fem_oven.case.saving import INPUTS, portable
-from fem_oven.case.schema import Case
+from fem_oven.case.schema import Case, case_from_source
 from fem_oven.errors import InputError, SolveError
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.companions import companions

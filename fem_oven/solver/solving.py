@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,11 +19,11 @@ from fem_oven.results import folder as files
 from fem_oven.results.history import Observer, Row
 from fem_oven.results.result import Result
 from fem_oven.results.resuming import resumable, warn_of_new_steps
+from fem_oven.results.summary import summarise
 from fem_oven.solver.bounds import Bounds
 from fem_oven.solver.building import build
 from fem_oven.solver.resources import refuse_large_output
 from fem_oven.solver.steady import steady_state
-from fem_oven.solver.summary import summarise
 from fem_oven.solver.transient import Stepper, output_times
 
 
@@ -48,7 +49,7 @@ def solve(
         if earlier and earlier.summary["status"] == "complete":
             return earlier
         if record:
-            files.vet_run(record, case, overwrite or resume, earlier)
+            files.vet_run(record, case, overwrite or resume, earlier.case if earlier else None)
         vet = partial(refuse_large_output, case, fields=folder and folder / files.FIELDS)
         if model:
             vet(model.mesh)
@@ -77,13 +78,18 @@ def _record(
         last = observer.snapshot(earlier.times[-1], earlier.field(-1), rows[-1])
         bounds.recall(earlier.times, earlier.history, earlier.field)
         observer.cautions.look(model.instant(last.state, last.time))
-        writer.resume(earlier)
+        writer.resume(earlier.case, earlier.times, earlier.history)
     notes = {key: value.copy() for key, value in model.notes.items()}
 
     def watch(start: float, end: float, state_at: Callable[[float], np.ndarray]) -> None:
         bounds.watch(start, end, state_at)
         observer.watch(start, end, state_at)
         progress("solve", end / times[-1])
+
+    def summary_at(last: Snapshot, history: dict[str, np.ndarray]) -> dict[str, Any]:
+        excesses = bounds.floor.excess, bounds.ceiling.excess
+        doubts = bounds.warnings + observer.cautions.warnings
+        return summarise(model, last, times, history, notes, excesses, doubts)
 
     try:
         # The products here are small, and BLAS's spinning threads would only slow them.
@@ -108,11 +114,8 @@ def _record(
         if writer and last:
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
             with suppress(OSError):
-                history = _history(rows)
-                writer.finish(
-                    summarise(model, last, times, history, notes, bounds, observer.cautions)
-                    | {"status": status, "error": str(error)}
-                )
+                ending = {"status": status, "error": str(error)}
+                writer.finish(summary_at(last, _history(rows)) | ending)
         if isinstance(error, OSError):
             raise SolveError(
                 f"cannot write the results ({error.strerror}); make room, then add --resume"
@@ -120,7 +123,7 @@ def _record(
         raise
     assert last
     history = _history(rows)
-    summary = summarise(model, last, times, history, notes, bounds, observer.cautions)
+    summary = summary_at(last, history)
     if not writer:
         return Result(case, model.mesh, times, history, summary, fields.__getitem__)
     writer.finish(summary)

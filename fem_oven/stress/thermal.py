@@ -16,8 +16,8 @@ from fem_oven.mesh.selection import add_selections
 from fem_oven.model.assembly import NEAR, probe_matrix
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import reporting
-from fem_oven.results.folder import FIELDS, load_result
-from fem_oven.results.result import Result
+from fem_oven.results.folder import FIELDS
+from fem_oven.results.result import Result, load_result
 from fem_oven.stress import buckling as plates
 from fem_oven.stress import output
 from fem_oven.stress.choices import changed

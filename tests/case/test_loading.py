@@ -3,8 +3,9 @@ import pytest
 from support import write_case
 
 from fem_oven import InputError, load_case
-from fem_oven.case.loading import built_in_cases, parse_settings
+from fem_oven.case.loading import built_in_cases
 from fem_oven.case.materials import library
+from fem_oven.case.source import parse_settings
 
 
 @pytest.mark.parametrize("name", built_in_cases())

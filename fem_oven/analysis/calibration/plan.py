@@ -6,8 +6,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from fem_oven.case.loading import read_toml, validated
+from fem_oven.case.source import read_toml
 from fem_oven.case.units import TIME
+from fem_oven.case.validation import validated
 from fem_oven.case.values import Context, Groups, InputFile, Section, quantity
 
 Moment = Annotated[float, quantity(TIME)]

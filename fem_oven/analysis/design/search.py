@@ -15,9 +15,9 @@ from fem_oven.analysis.design.tangent import Sensitivity, sensitivity
 from fem_oven.errors import InputError, SolveError
 from fem_oven.model.model import Model
 from fem_oven.progress import Progress
+from fem_oven.results import summary
 from fem_oven.results.history import columns
 from fem_oven.results.result import Result
-from fem_oven.solver import summary
 from fem_oven.solver.solving import solve
 
 MAX_STEPS = 15

@@ -8,8 +8,8 @@ from fem_oven.analysis.design.outcome import Schedule
 from fem_oven.analysis.design.problem import Problem
 from fem_oven.analysis.design.search import Trial
 from fem_oven.analysis.design.svd import Truncations
-from fem_oven.case.loading import read_toml
 from fem_oven.case.saving import save_case
+from fem_oven.case.source import read_toml
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.mesh.companions import companions
 from fem_oven.ownership import writing

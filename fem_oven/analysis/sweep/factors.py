@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven.case.loading import parse_value
+from fem_oven.case.source import parse_value
 from fem_oven.case.units import parse_unit, split_quantity
 from fem_oven.errors import InputError, blame
 

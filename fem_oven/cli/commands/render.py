@@ -70,7 +70,7 @@ def execute(options: argparse.Namespace) -> int:
     from fem_oven.render.gallery import record_for
     from fem_oven.render.pictures import render_picture
     from fem_oven.render.report import REPORT, report_on
-    from fem_oven.results.folder import load_result
+    from fem_oven.results.result import load_result
 
     keys = keys_of(options)
     if not options.animate and (options.start or options.end):

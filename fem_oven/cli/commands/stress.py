@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from fem_oven.results.folder import load_result
+    from fem_oven.results.result import load_result
     from fem_oven.stress.thermal import thermal_stress
 
     changes, result = settings_of(options), load_result(options.folder)

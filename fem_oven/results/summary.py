@@ -8,7 +8,6 @@ import numpy as np
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.model.model import Model
 from fem_oven.model.snapshot import Snapshot
-from fem_oven.physics.cautions import Cautions
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.thermoelectric import Thermoelectric
 from fem_oven.results.control import in_words, shortfalls
@@ -16,7 +15,6 @@ from fem_oven.results.folder import FORMAT
 from fem_oven.results.history import columns
 from fem_oven.results.ledger import imbalance
 from fem_oven.results.tables import history_tables
-from fem_oven.solver.bounds import Bounds
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +25,11 @@ def summarise(
     times: np.ndarray,
     history: dict[str, np.ndarray],
     notes: dict[str, Any],
-    bounds: Bounds,
-    cautions: Cautions,
+    excesses: tuple[float, float],
+    doubts: list[str],
 ) -> dict[str, Any]:
+    """`excesses` are the undershoot and the overshoot in K; `doubts` join the warnings."""
+
     def final(kind: str, offset: float = 0.0) -> dict[str, float]:
         return {name: float(values[-1] - offset) for name, values in columns(history, kind).items()}
 
@@ -38,7 +38,7 @@ def summarise(
     warnings = []
     if error > 1e-3:
         warnings.append(f"The energy balance is off by {error:.2g}; do not trust this result.")
-    warnings += bounds.warnings + cautions.warnings
+    warnings += doubts
     zones = model.case.controller.items()
     lags = {name: shortfalls(name, table, times, history) for name, table in zones}
     warnings += [in_words(name, lag) for name, found in lags.items() for lag in found]
@@ -54,8 +54,8 @@ def summarise(
         "time_s": last.time,
         "minimum_degC": last.extremes[0] - ZERO_CELSIUS,
         "maximum_degC": last.extremes[1] - ZERO_CELSIUS,
-        "undershoot_K": bounds.floor.excess,
-        "overshoot_K": bounds.ceiling.excess,
+        "undershoot_K": excesses[0],
+        "overshoot_K": excesses[1],
         "energy_imbalance": error,
         "probes_degC": final("probe", ZERO_CELSIUS),
         f"ledger_{'J' if transient else 'W'}": {

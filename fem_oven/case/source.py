@@ -1,0 +1,114 @@
+"""A case's tables as the user states them: read from TOML, and changed by dotted keys."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case.text import read_text
+from fem_oven.errors import InputError, suggestion
+
+MAX_DEPTH = 40  # of tables and lists within each other
+_TOO_DEEP = f"keys, tables or lists are nested more than {MAX_DEPTH} deep; no case needs that"
+_TEXTS = re.compile(r'''(?s)""".*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?|#[^\n]*''')
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    """The parser's time and memory grow with the square of a dotted key's length."""
+    if re.search(rf"(?:\.[\w \t-]++){{{MAX_DEPTH}}}", _TEXTS.sub("_", text)):
+        raise InputError(_TOO_DEEP)
+    try:
+        return plain(tomllib.loads(text))
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return _parse_toml(text)
+    except InputError as error:
+        raise InputError(error.problem, file=path) from None
+    except ValueError as error:
+        remedy, number = "correct that line", re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        if re.search("[“”‘’]", text):
+            remedy = 'use straight quotes (") in place of curly ones'
+        elif re.search("[\xa0\u202f]", line):
+            remedy = "type a plain space in place of the no-break space"
+        elif "\\" in str(error) or "hex" in str(error):
+            remedy = "write Windows paths with / or in 'single quotes'"
+        raise InputError(f"not valid TOML: {error}; {remedy}", file=path) from error
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy made of the types that TOML has."""
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and value.bit_length() > 4000:  # too long even to print
+        raise InputError("a number has over a thousand digits; correct it")
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, depth + 1) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item, depth + 1) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, Path) else value
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value if it is one; otherwise the text, so that `20 mm` needs no inner quotes."""
+    try:
+        (value,) = _parse_toml(f"value = {text}").values()
+    except InputError:
+        raise
+    except ValueError:
+        return text.strip()
+    return value
+
+
+def parse_settings(settings: list[str]) -> dict[str, Any]:
+    """The changes that `--set key=value` options ask for."""
+    changes = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError("write it as key=value, such as time.end=3600", f"--set {setting}")
+        changes[key.strip()] = parse_value(text)
+    return changes
+
+
+def locate(source: Any, key: str, create: bool) -> tuple[Any, Any]:
+    """The table or list that holds a dotted key, and the name or index in it."""
+    parts = [part.strip('"') for part in re.findall(r'"[^"]*"|[^.\[\]]+', key)]
+    if len(parts) > MAX_DEPTH:
+        raise InputError(_TOO_DEEP, f"{key[:40]}...")
+    holder, slot = {"": source}, ""
+    for part in parts:
+        inner = holder.setdefault(slot, {}) if create and isinstance(holder, dict) else holder[slot]
+        if isinstance(inner, list) and re.fullmatch(r"\d{1,9}", part) and int(part) < len(inner):
+            holder, slot = inner, int(part)  # type: ignore[assignment]
+        elif isinstance(inner, dict) and (create or part in inner):
+            holder, slot = inner, part
+        elif isinstance(inner, dict):
+            raise InputError(f"the case has no '{part}' there; {suggestion(part, inner)}", key)
+        else:
+            raise InputError(f"'{slot}' has no entry '{part}'; set '{slot}' as a whole", key)
+    if not parts:
+        raise InputError("is not a key; write it like time.end", repr(key))
+    return holder, slot
+
+
+def changed(source: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a case's tables with dotted keys set."""
+    tables = plain(source)
+    for key, value in changes.items():
+        holder, slot = locate(tables, key, create=value is not None)
+        if value is None:
+            del holder[slot]
+        else:
+            holder[slot] = plain(value)
+    return tables

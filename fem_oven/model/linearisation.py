@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -11,17 +11,30 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from fem_oven.errors import SolveError
 
-if TYPE_CHECKING:
-    from fem_oven.model.model import Model
-
 Solve = Callable[[np.ndarray], np.ndarray]
+
+
+class System(Protocol):
+    """What is needed of a `Model`."""
+
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def held(self) -> np.ndarray: ...
+    @property
+    def linear(self) -> bool: ...
+    @property
+    def factor(self) -> Callable[..., Solve]: ...
+    def capacity(self, state: np.ndarray) -> sparse.csr_array: ...
+    def residual(self, state: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]: ...
+    def jacobian(self, *point: Any, **options: Any) -> sparse.csr_array: ...
 
 
 @dataclass(eq=False)
 class Linearisation:
     """dR/dx comes from differences of R, since no sparse matrix holds the exchange of radiation."""
 
-    model: "Model"
+    model: System
     state: np.ndarray
     time: float = 0.0
     rate: float = 0.0  # 1/s

@@ -1,54 +1,23 @@
 """A reduced model, and how it is loaded."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..errors import InputError
 from . import archive
 from .equations import Equations, Gain, Sampled, Zone
-from .inputs import Input, Schedule, place
+from .inputs import Input, Schedule
+from .projection import Projection
 from .running import Simulation, Trajectory, simulate
 from .sensor import SoftSensor
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ReducedModel:
+class ReducedModel(Projection):
     """Everything is SI and kelvin. Inputs have the dotted keys of the case as their names."""
-
-    name: str
-    inputs: dict[str, Input]
-    probes: list[str]
-    points: np.ndarray  # the nodes, in the order of every field
-    bodies: dict[str, np.ndarray]  # the nodes of each
-    times: np.ndarray  # the case's outputs
-    accuracy: dict[str, float]  # against the full model, on the cycles of the build
-    scatter: np.ndarray  # the RMS error at each node, on the worst of those cycles
-    equations: Equations
-    basis: np.ndarray  # the field is basis @ y
-    readings: np.ndarray  # likewise the probes, then the mean of each body
-    reached: np.ndarray  # the least and the greatest of each reading that the build saw
-    gauge: np.ndarray  # from an error in the state to its share of the step tolerance
-    initial: np.ndarray  # the case's initial field, as y
-    jolt: np.ndarray  # how the amplitudes change when inputs jump
-    uniform: np.ndarray  # the amplitudes of 1 K everywhere
 
     def __repr__(self) -> str:
         return f"<ReducedModel of {self.name}: {self.modes} modes, {len(self.inputs)} input(s)>"
-
-    @property
-    def modes(self) -> int:
-        return self.equations.modes
-
-    def rows(self, body: str | None) -> np.ndarray:
-        """The basis at the nodes of a body, or at all of them."""
-        if body is None:
-            return self.basis
-        place(body, self.bodies, "body")
-        return self.basis[self.bodies[body]]
 
     def simulate(
         self, inputs: Mapping[str, Any] | None = None, times: Any = None, *, initial: Any = None

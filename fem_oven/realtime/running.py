@@ -4,23 +4,21 @@ import inspect
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .dynamics import Dynamics
 from .inputs import RangeWarning, Schedule, increasing, number, numbers, place, to_schedule
+from .projection import Projection
 from .rosenbrock import Rosenbrock, Step
-
-if TYPE_CHECKING:
-    from .model import ReducedModel
 
 
 class Simulation:
     """The state of a reduced model at `time`. `warnings` lists what has left the model's range."""
 
-    def __init__(self, model: "ReducedModel", initial: Any = None) -> None:
+    def __init__(self, model: Projection, initial: Any = None) -> None:
         self.model, self.time, self.warnings = model, 0.0, list[str]()
         self._schedules = [item.schedule for item in model.inputs.values()]
         self._corners = _corners(self._schedules)
@@ -161,7 +159,7 @@ def _corners(schedules: list[Schedule]) -> np.ndarray:
 class Trajectory:
     """A cycle. Histories have one entry for each of `times`."""
 
-    model: "ReducedModel"
+    model: Projection
     times: np.ndarray
     probes: dict[str, np.ndarray]
     outputs: dict[str, np.ndarray]  # of the controllers
@@ -174,9 +172,7 @@ class Trajectory:
         return self.model.rows(body) @ self.coordinates[index]
 
 
-def simulate(
-    model: "ReducedModel", inputs: Mapping[str, Any], times: Any, initial: Any
-) -> Trajectory:
+def simulate(model: Projection, inputs: Mapping[str, Any], times: Any, initial: Any) -> Trajectory:
     times = increasing(times, "times")
     if times[0] < 0:
         raise InputError("a cycle starts at t = 0, so no output can come before that", "times")

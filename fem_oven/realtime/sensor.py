@@ -1,17 +1,15 @@
 """A soft sensor: an extended Kalman filter on the reduced state and on a factor for each load."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
 from ..errors import InputError
 from .inputs import number, place
+from .projection import Projection
 from .running import Simulation
-
-if TYPE_CHECKING:
-    from .model import ReducedModel
 
 DOUBTED = ("heat", "flux", "dielectric", "convection", "gas_flow")
 DOUBT = 0.1
@@ -24,7 +22,7 @@ class SoftSensor(Simulation):
 
     def __init__(
         self,
-        model: "ReducedModel",
+        model: Projection,
         sensors: Sequence[str],
         noise: float,
         uncertain: Mapping[str, float] | None,

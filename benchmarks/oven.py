@@ -7,7 +7,8 @@ import platform
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -23,12 +24,15 @@ from fem_oven.exchange.calculix.deck import write_deck
 from fem_oven.paths import data_folder
 
 from . import view_factors as views
+from .installation import Installation
 from .timing import measure
 
 log = logging.getLogger("fem_oven.benchmark")
 
 Row = dict[str, Any]
-US = [sys.executable, "-P", "-m", "fem_oven"]
+THIS = Installation()
+US = THIS.command
+OWN_FILES = {"own script": ("script", "geometry/oven.py"), "own mesh": ("file", "meshes/oven.msh")}
 STEP = 50  # s, for CalculiX and for us when we do as it does
 SCALING = (0.5, 1.0, 1.5, 2.4)  # the last has over ten times the default's unknowns
 NOTES = {
@@ -38,6 +42,11 @@ NOTES = {
     "leaves out imports and compilation. The oven has no exact answer: its reference is our own "
     "run at the finest accuracy listed.",
     "command": "Whole commands, pictures included. `compiled`: Numba's code was on disk.",
+    "compare": "The whole `run oven`, as built in and from a user's copies of its files. Each "
+    "installation runs its own oven. They take turns, and each row is its run of median time. The "
+    "ratios are to the other installation's built-in oven, or without one to ours.",
+    "properties": "The whole `run oven`, plain and with k(T), c(T) and ε(T), which have no "
+    "reference. They take turns, and each row is its run of median time.",
     "scaling": "Runs without pictures. The ratios are to the default mesh.",
 }
 
@@ -62,13 +71,17 @@ class Bench:
         threads: int,
         refinement: float,
         settings: list[str],
+        beside: Path | None = None,
+        repeats: int = 1,
     ) -> None:
+        self.other, self.repeats = beside and Installation.at(beside), repeats
         self.report, self.threads, self.settings = report, threads, settings
         self.coarse = [f"mesh.refinement={refinement}"]
         self.case(self.coarse)  # a bad setting is refused now
         self.folder = folder  # in which the measured programs work
         machine = {"system": platform.platform(), "cores": os.cpu_count(), "threads": threads}
         report.summary |= machine | {"refinement": refinement, "settings": settings}
+        report.summary |= {"repeats": repeats} | ({"beside": str(beside)} if beside else {})
         report.text(", ".join(f"{key}: {value}" for key, value in report.summary.items()))
 
     def case(self, settings: list[str]) -> fem_oven.Case:
@@ -84,30 +97,53 @@ class Bench:
         self.report.csv(f"{part}.csv", columns)
         return columns
 
-    def _measure(self, name: str, command: list[Any], compiled: bool = True) -> Row:
+    def _measure(
+        self, name: str, command: list[Any], compiled: bool = True, program: Installation = THIS
+    ) -> Row:
         self.report.progress(name, None)
         with tempfile.TemporaryDirectory() as cache:
             empty = dict.fromkeys(["FEM_OVEN_CACHE"] + ["NUMBA_CACHE_DIR"] * (not compiled), cache)
-            return measure(command, self.folder / f"{name}.log", self.threads, empty)
+            log_file = self.folder / f"{name}.log"
+            return measure(command, log_file, self.threads, empty | program.environment)
 
-    def _oven(self, name: str, settings: list[str], *flags: str, compiled: bool = True) -> Row:
+    def _oven(
+        self,
+        name: str,
+        settings: list[str],
+        *flags: str,
+        compiled: bool = True,
+        program: Installation = THIS,
+        case: str | Path = "oven",
+    ) -> Row:
         changes = [word for setting in self.settings + settings for word in ("--set", setting)]
         with tempfile.TemporaryDirectory() as out:
-            cost = self._measure(
-                name, [*US, "run", "oven", "--out", out, *changes, *flags], compiled
-            )
+            command = [*program.command, "run", case, "--out", out, *changes, *flags]
+            cost = self._measure(name, command, compiled, program)
             result = fem_oven.load_result(out)
         error = probe_error(result.times, result.probes)
         return {"unknowns": result.summary["unknowns"]} | cost | {"error_K": error}
 
-    def _warm_up(self) -> None:
+    def _warm_up(self, program: Installation = THIS, *settings: str, name: str = "") -> None:
         """Have Numba's code on disk, as it is from a user's second run on."""
-        if not (self.folder / "warm-up.log").exists():
+        name = f"warm-up-{name or program.name}"
+        if not (self.folder / f"{name}.log").exists():
             small = "mesh.refinement=0.3", "time.end=1", "enclosure.cavity.accuracy=0.05"
             with tempfile.TemporaryDirectory() as out:
-                self._measure(
-                    "warm-up", [*US, "run", "oven", "--no-report", "--out", out, "--set", *small]
-                )
+                flags = "--no-report", "--out", out, "--set", *small, *settings
+                self._measure(name, [*program.command, "run", "oven", *flags], program=program)
+
+    def _in_turns(self, runs: list[Callable[[], Row]]) -> list[Row]:
+        """Each one's run of median time, and its cost over the first's.
+
+        Taking turns spreads a machine's changes of speed over all of them.
+        """
+        turns = [[run() for run in runs] for _ in range(self.repeats)]
+        rows = [
+            sorted(own, key=lambda row: row["wall_s"])[self.repeats // 2]
+            for own in zip(*turns, strict=True)
+        ]
+        ratios = {"time_ratio": "wall_s", "memory_ratio": "peak_memory_MB"}
+        return [row | {n: row[key] / rows[0][key] for n, key in ratios.items()} for row in rows]
 
     def calculix(self) -> Iterator[Row]:
         self._warm_up()
@@ -162,6 +198,33 @@ class Bench:
             yield {"command": "fem-oven run oven", "compiled": "yes" if compiled else "no"} | row
         costs = [self._measure("help", [*US, "--help"]) for _ in range(5)]
         yield {"command": "fem-oven --help"} | sorted(costs, key=lambda cost: cost["wall_s"])[2]
+
+    def compare(self) -> Iterator[Row]:
+        own, labels, runs = dict(OWN_FILES), [], list[Callable[[], Row]]()
+        if any(key.startswith("mesh") for key in parse_settings(self.settings)):
+            log.warning("The run from a copy of the mesh is left out, as --set changes the mesh.")
+            del own["own mesh"]
+        for program in [self.other, THIS] if self.other else [THIS]:
+            self._warm_up(program)
+            copies = {
+                files: program.own_case(self.folder.absolute(), *how) for files, how in own.items()
+            }
+            for files, case in {"built in": Path("oven"), **copies}.items():
+                labels.append({"installation": program.name, "files": files})
+                name = f"{program.name} {files}".replace(" ", "-")
+                runs.append(partial(self._oven, name, [], program=program, case=case))
+        yield from (a | b for a, b in zip(labels, self._in_turns(runs), strict=True))
+
+    def properties(self) -> Iterator[Row]:
+        lines = Path(__file__).with_name("varying.txt").read_text("utf-8").splitlines()
+        settings = [line for line in lines if not line.startswith("#")]
+        self._warm_up(THIS, *settings, name="varying")
+        self._warm_up()
+        plain, varying = self._in_turns(
+            [partial(self._oven, "plain", []), partial(self._oven, "varying", settings)]
+        )
+        yield {"properties": "constant"} | plain
+        yield {"properties": "k(T), c(T), ε(T)"} | varying | {"error_K": None}
 
     def scaling(self) -> Iterator[Row]:
         self._warm_up()

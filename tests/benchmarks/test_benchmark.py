@@ -1,11 +1,14 @@
+import shutil
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import fem_oven
 from fem_oven.cli import main
 from fem_oven.errors import SolveError
-from fem_oven.paths import data_module
+from fem_oven.paths import data_folder, data_module
 
 measure = data_module("benchmarks", "timing").measure
 
@@ -22,9 +25,12 @@ def test_a_run_is_measured_by_its_own_memory_and_threads(tmp_path):
 
 def test_the_error_is_taken_at_the_reference_times_that_were_run():
     error = data_module("benchmarks", "oven").probe_error
-    times, probes = np.array([0, 600.0]), {"M": np.array([22, 158.1]) + 273.15, "V1": np.zeros(2)}
+    times = np.array([0, 300, 600.0])
+    reference = np.loadtxt(data_folder("studies") / "oven/benchmark.csv", delimiter=",", skiprows=1)
+    assert reference[:2, 0].tolist() == [300, 600]
+    probes = {"M": np.array([22, *reference[:2, 1] + [1, -3]]) + 273.15, "V1": np.zeros(3)}
     assert error(times, probes) == pytest.approx(3)
-    assert error(times / 2, probes) is None
+    assert error(times / 3, probes) is None
 
 
 def test_the_shadowed_scene_is_shapiros():
@@ -34,7 +40,43 @@ def test_the_shadowed_scene_is_shapiros():
     assert matrix[[0, 0, 1], [1, 2, 3]] == pytest.approx(published, abs=1e-3)
 
 
+def test_the_other_checkout_runs_its_own_code_on_copies_of_its_own_files(tmp_path):
+    other = tmp_path / "other"
+    for name in ("studies", "geometry", "meshes"):
+        shutil.copytree(data_folder(name), other / name)
+    (other / "fem_oven").mkdir()
+    (other / "fem_oven/__init__.py").touch()
+    (other / "fem_oven/__main__.py").write_text("print('the other one')")
+    (other / "geometry/oven.py").write_text("# theirs")
+    program = data_module("benchmarks", "installation").Installation.at(other)
+    measure(program.command, tmp_path / "log", 1, program.environment)
+    assert (tmp_path / "log").read_text().strip() == "the other one"
+    case = fem_oven.load_case(program.own_case(tmp_path, "script", "geometry/oven.py"))
+    assert case.mesh.script.read_text() == "# theirs"
+    case = fem_oven.load_case(program.own_case(tmp_path, "file", "meshes/oven.msh"))
+    assert case.mesh.file.parent == tmp_path
+
+
+def test_runs_take_turns_and_each_row_is_the_run_of_median_time():
+    seconds = iter([2, 9, 1, 3, 7, 4])
+
+    def run():
+        return {"wall_s": (time := next(seconds)), "peak_memory_MB": time**2}
+
+    bench = SimpleNamespace(repeats=3)
+    first, second = data_module("benchmarks", "oven").Bench._in_turns(bench, [run, run])
+    assert first["wall_s"] == 2
+    assert second == {"wall_s": 4, "peak_memory_MB": 16, "time_ratio": 2, "memory_ratio": 4}
+
+
 def test_bad_input_is_refused_before_any_run(tmp_path):
-    for words in (["calculx"], ["--threads", "0"], ["--set", "time.edn=1"]):
+    for words in (
+        ["calculx"],
+        ["--threads", "0"],
+        ["--repeats", "0"],
+        ["--set", "time.edn=1"],
+        ["--beside", str(tmp_path)],
+        ["scaling", "--beside", str(tmp_path)],
+    ):
         assert main(["benchmark", *words, "--out", str(tmp_path / "out")]) == 2
     assert not (tmp_path / "out").exists()

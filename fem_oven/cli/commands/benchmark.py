@@ -1,12 +1,13 @@
 """Measure time, memory and error on the built-in oven, beside other programs where installed."""
 
 import argparse
+from pathlib import Path
 
 from fem_oven.cli.options import add_out, add_settings, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
 from fem_oven.errors import InputError, suggestion
 
-PARTS = ("calculix", "viewfactors", "command", "scaling")
+PARTS = ("calculix", "viewfactors", "command", "compare", "properties", "scaling")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +16,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--refinement", type=float, default=0.3, help="of the mesh that the peers get (default 0.3)"
     )
     parser.add_argument("--threads", type=int, default=1, help="for every program (default 1)")
+    parser.add_argument(
+        "--beside", type=Path, metavar="PATH", help="compare: another checkout, or another python"
+    )
+    parser.add_argument("--repeats", type=int, help="of compare and properties (default 3)")
     add_settings(parser)
     add_out(parser)
 
@@ -22,8 +27,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     for part in set(options.parts) - set(PARTS):
         raise InputError(f"there is no part '{part}'; {suggestion(part, PARTS)}")
-    if options.threads < 1:
-        raise InputError("must be at least 1", "--threads")
+    parts, repeats = options.parts or PARTS, 3 if options.repeats is None else options.repeats
+    for flag, count in (("--threads", options.threads), ("--repeats", repeats)):
+        if count < 1:
+            raise InputError("must be at least 1", flag)
+    for name, users in (("beside", ["compare"]), ("repeats", ["compare", "properties"])):
+        if getattr(options, name) and not set(users) & set(parts):
+            raise InputError(f"goes with {' or '.join(users)}; leave it out", f"--{name}")
 
     from fem_oven.ownership import RUNS, workshop
     from fem_oven.paths import data_module
@@ -36,8 +46,10 @@ def execute(options: argparse.Namespace) -> None:
         reporting("Benchmarks", out, options.overwrite, bar, "benchmark", files) as report,
         workshop(out / RUNS) as runs,
     ):
-        bench = module.Bench(report, runs, options.threads, options.refinement, options.set)
-        for part in dict.fromkeys(options.parts or PARTS):
+        bench = module.Bench(
+            report, runs, options.threads, options.refinement, options.set, options.beside, repeats
+        )
+        for part in dict.fromkeys(parts):
             columns = bench.run(part)
             rows = [
                 [f"{c:.4g}" if isinstance(c, float) else c or "" for c in row]

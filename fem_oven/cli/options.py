@@ -64,6 +64,16 @@ def case_of(options: argparse.Namespace) -> "Case":
     return load_case(case_file_of(options), settings_of(options))
 
 
+def add_runner(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+
+def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """These options, as the keyword arguments of the same names."""
+    return {name: getattr(options, name) for name in names}
+
+
 def add_out(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",

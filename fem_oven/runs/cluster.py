@@ -6,15 +6,15 @@ import warnings
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.runs.jobs import Job, Outcome, self_contained
-from fem_oven.runs.pool import Worker
+from fem_oven.runs.pool import Pool, Worker
+from fem_oven.runs.runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +45,8 @@ def _release() -> None:
             _idle.get_nowait().stop()
 
 
-class Cluster:
-    """Like `batch.Pool`. When a worker is lost, Dask gives its runs to the others."""
+class Cluster(Runner):
+    """When a worker is lost, Dask gives its runs to the others."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -63,6 +63,7 @@ class Cluster:
                 "printed, such as tcp://HOST:8786",
                 "scheduler",
             ) from error
+        self._uploads: dict[Path, Any] = {}
         ours = metadata.version("fem-oven")
         versions = self.client.run(metadata.version, "fem-oven", on_error="return")
         for worker, theirs in versions.items():
@@ -75,30 +76,28 @@ class Cluster:
         if not versions:
             log.warning("The scheduler at %s has no workers yet; waiting for some.", address)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone
             if self.client.status == "running":
                 self.client.run(_release, on_error="ignore")
         self.client.close()
 
-    def finishing(self, cases: Sequence[Case]) -> Generator[tuple[int, Outcome], None, None]:
-        from distributed import as_completed
-
-        @cache
-        def upload(path: Path) -> Any:
-            """As a task, which the scheduler can repeat; scattered data dies with its worker."""
+    def _upload(self, path: Path) -> Any:
+        """Once, as a task, which the scheduler can repeat; scattered data dies with its worker."""
+        if path not in self._uploads:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                return self.client.submit(bytes, path.read_bytes())
+                self._uploads[path] = self.client.submit(bytes, path.read_bytes())
+        return self._uploads[path]
+
+    def finishing(self, cases: Sequence[Case]) -> Generator[tuple[int, Outcome], None, None]:
+        from distributed import as_completed
 
         futures = {}
         for index, case in enumerate(cases):
             source, files = self_contained(case)
             bare = Job(source, case.path.name, dict.fromkeys(files, b"")).to_json()
-            inputs = map(upload, files.values())
+            inputs = map(self._upload, files.values())
             futures[self.client.submit(_solve, bare, *inputs, pure=False, priority=-index)] = index
         for future in as_completed(list(futures), loop=self.client.loop):
             try:
@@ -107,3 +106,12 @@ class Cluster:
                 outcome = Outcome(error=f"the cluster lost it ({type(error).__name__}: {error})")
             yield futures.pop(future), outcome
             future.release()
+
+
+def runner_for(workers: int | None, scheduler: str | None) -> Runner:
+    """The cluster behind a scheduler's address, or else that many processes on this machine."""
+    if scheduler is None:
+        return Pool(workers)
+    if workers is not None:
+        raise InputError("counts local processes; leave it out with a scheduler", "workers")
+    return Cluster(scheduler)

@@ -113,7 +113,7 @@ def passed_on(outcomes: Mapping[str, Outcome]) -> list[str]:
     ]
 
 
-class Runner:
+class JobSolver:
     """Solves jobs in this process, and meshes a geometry only once."""
 
     def __init__(self) -> None:

@@ -15,16 +15,16 @@ import time
 import weakref
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Self
+from typing import IO
 
 from fem_oven.case.schema import Case
 from fem_oven.children import Child
 from fem_oven.compiled import core_count
 from fem_oven.errors import InputError
-from fem_oven.progress import Progress, silent
-from fem_oven.runs.jobs import Job, Outcome, Runner
+from fem_oven.runs.jobs import Job, JobSolver, Outcome
+from fem_oven.runs.runner import Runner
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -80,7 +80,7 @@ class Worker:
             self._end()
 
 
-class Pool:
+class Pool(Runner):
     """Worker processes that keep their imports and meshes from one call to the next.
 
     There is at most one a core by default. With `workers=0`, cases are solved in this process.
@@ -90,20 +90,13 @@ class Pool:
         if workers is not None and (not isinstance(workers, int) or workers < 0):
             raise InputError(f"must be a count of processes, not {workers!r}", "workers")
         self.workers = [Worker() for _ in range(core_count() if workers is None else workers)]
-        self._here = Runner()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        self._here = JobSolver()
 
     def close(self) -> None:
         for worker in self.workers:
             worker.stop()
 
     def finishing(self, cases: Sequence[Case]) -> Generator[tuple[int, Outcome], None, None]:
-        """The index and outcome of each case as it ends. They start in the order given."""
         if not self.workers:
             yield from ((k, self._here.run(Job.of(case))) for k, case in enumerate(cases))
             return
@@ -128,15 +121,3 @@ class Pool:
             while idle.qsize() < len(self.workers):  # cut short: do not wait for long solves
                 self.close()
                 time.sleep(0.01)
-
-    def solve(
-        self, cases: Sequence[Case], progress: Progress = silent, phase: str = "runs"
-    ) -> list[Outcome]:
-        """One outcome a case, in their order. A failure is an outcome too: see `Outcome.check`."""
-        outcomes = {}
-        progress(phase, 0.0)
-        with closing(self.finishing(cases)) as finishing:
-            for index, outcome in finishing:
-                outcomes[index] = outcome
-                progress(phase, len(outcomes) / len(cases))
-        return [outcomes[index] for index in range(len(cases))]

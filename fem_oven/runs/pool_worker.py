@@ -1,4 +1,4 @@
-"""The process behind a `batch.Worker`: a line of JSON in for each job, and one out."""
+"""The process behind a `pool.Worker`: a line of JSON in for each job, and one out."""
 
 import os
 import queue
@@ -14,9 +14,9 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(sys.stderr.fileno(), 1)
 
-    from fem_oven.runs.jobs import Job, Runner
+    from fem_oven.runs.jobs import Job, JobSolver
 
-    runner, jobs = Runner(), queue.SimpleQueue[Job]()
+    solver, jobs = JobSolver(), queue.SimpleQueue[Job]()
 
     def listen() -> None:
         """The pipe closes when the parent is done with us, or has ended."""
@@ -25,14 +25,14 @@ def main() -> None:
                 jobs.put(Job.from_json(line))
         finally:
             try:
-                if runner.scratch:
-                    runner.scratch.cleanup()
+                if solver.scratch:
+                    solver.scratch.cleanup()
             finally:
                 os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        replies.write(runner.run(jobs.get()).to_json() + b"\n")
+        replies.write(solver.run(jobs.get()).to_json() + b"\n")
         replies.flush()
 
 

@@ -18,8 +18,8 @@ from fem_oven.mesh.companions import companions
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import record_behind, reporting
 from fem_oven.results.folder import vet_copies
+from fem_oven.runs.cluster import runner_for
 from fem_oven.runs.jobs import passed_on
-from fem_oven.runs.pool import Pool
 
 FILES = ("calibrated.toml", "parameters.csv", "residuals.csv", "logs-[1-9]*.png")
 
@@ -38,6 +38,7 @@ def calibrate(
     *,
     overwrite: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Calibration:
     """Fit the plan's parameters, and write calibrated.toml, the tables and a report to `out`."""
@@ -55,10 +56,10 @@ def calibrate(
     title = f"Calibration of {case.path.stem}"
     with (
         reporting(title, out, overwrite, progress, "calibrate", FILES) as report,
-        Pool(workers) as pool,
+        runner_for(workers, scheduler) as runner,
     ):
         vet_copies(record_behind(report), case)
-        problem = Problem(unknowns, runs, pool, progress)
+        problem = Problem(unknowns, runs, runner, progress)
         best, converged = problem.fit()
         changes = problem.changes(best)
         calibrated = case.replace(changes)

@@ -10,7 +10,7 @@ from fem_oven.analysis.calibration.measurements import Experiment
 from fem_oven.analysis.calibration.parameters import Unknown
 from fem_oven.progress import Progress
 from fem_oven.runs.jobs import Outcome
-from fem_oven.runs.pool import Pool
+from fem_oven.runs.runner import Runner
 
 MAX_TRIALS = 40
 
@@ -21,7 +21,7 @@ class Problem:
 
     unknowns: list[Unknown]
     experiments: list[Experiment]
-    pool: Pool
+    runner: Runner
     progress: Progress
     solved: dict[str, Outcome] = field(default_factory=dict)
 
@@ -35,7 +35,7 @@ class Problem:
         keys = [repr(case._origin.source) for case in cases]
         new = {key: case for key, case in zip(keys, cases, strict=True) if key not in self.solved}
         self.solved.update(
-            zip(new, self.pool.solve(list(new.values()), self.progress, phase), strict=True)
+            zip(new, self.runner.solve(list(new.values()), self.progress, phase), strict=True)
         )
         return [self.solved[key] for key in keys]
 

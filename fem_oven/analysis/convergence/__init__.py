@@ -27,8 +27,9 @@ from fem_oven.errors import InputError, SolveError
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import reporting
+from fem_oven.runs.cluster import runner_for
 from fem_oven.runs.jobs import Outcome, passed_on
-from fem_oven.runs.pool import Pool
+from fem_oven.runs.runner import Runner
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +49,8 @@ class Convergence:
 class _Runs:
     """Solves each combination of settings once."""
 
-    def __init__(self, case: Case, pool: Pool, progress: Progress) -> None:
-        self.case, self.pool, self.progress = case, pool, progress
+    def __init__(self, case: Case, runner: Runner, progress: Progress) -> None:
+        self.case, self.runner, self.progress = case, runner, progress
         self.done: dict[str, Outcome] = {}
         self.warnings: list[str] = []
 
@@ -59,7 +60,7 @@ class _Runs:
         # The finest first, so that it does not run on alone at the end.
         new = {k: c for k, c in zip(keys[::-1], changes[::-1], strict=True) if k not in self.done}
         cases = [self.case.replace(change) for change in new.values()]
-        self.done |= zip(new, self.pool.solve(cases, self.progress, phase), strict=True)
+        self.done |= zip(new, self.runner.solve(cases, self.progress, phase), strict=True)
         return [self.done[key] for key in keys]
 
     def series(self, levels: list[Level], fixed: dict[str, Any], phase: str, least: int) -> Series:
@@ -179,6 +180,7 @@ def converge(
     refinements: Sequence[float] | None = None,
     meshes: Sequence[str | Path] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Convergence:
@@ -195,8 +197,8 @@ def converge(
         if out is None
         else reporting(title, out, overwrite, progress, "converge", FILES) as report
     ):
-        with Pool(workers) as pool:
-            findings = _study(_Runs(case, pool, progress), levels, goal)
+        with runner_for(workers, scheduler) as runner:
+            findings = _study(_Runs(case, runner, progress), levels, goal)
         for warning in findings.summary["warnings"]:
             log.warning(warning)
         if report:

@@ -23,9 +23,8 @@ from fem_oven.render.reporting import Report, record_behind, reporting
 from fem_oven.results.folder import CASE, FORMAT, SUMMARY, refuse_own_inputs, vet_copies
 from fem_oven.results.tables import write_json
 from fem_oven.runs import journal
-from fem_oven.runs.cluster import Cluster
+from fem_oven.runs.cluster import runner_for
 from fem_oven.runs.jobs import Outcome, passed_on
-from fem_oven.runs.pool import Pool
 from fem_oven.solver.transient import output_times
 
 log = logging.getLogger(__name__)
@@ -175,8 +174,6 @@ def sweep(
     """
     if resume and (overwrite or out is None):
         raise InputError("resuming needs the folder to resume in, and excludes overwriting it")
-    if scheduler is not None and workers is not None:
-        raise InputError("counts local processes; leave it out with a scheduler", "workers")
     with blame(file=case.path):
         plan = plan_of(vary, design, samples, seed)
     cases = _cases(case, plan)
@@ -199,8 +196,8 @@ def sweep(
         order, total = list(waiting), len(set(keys))
         try:
             with (
-                Pool(workers) if scheduler is None else Cluster(scheduler) as pool,
-                closing(pool.finishing(list(waiting.values()))) as finishing,
+                runner_for(workers, scheduler) as runner,
+                closing(runner.finishing(list(waiting.values()))) as finishing,
             ):
                 progress("runs", len(done) / total)
                 for index, outcome in finishing:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fem_oven.cli.options import add_case, add_out, case_of, out_of
+from fem_oven.cli.options import add_case, add_out, add_runner, case_of, given, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
 
 
@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "plan", type=Path, metavar="PLAN", help="a TOML file of parameters and runs"
     )
     add_out(parser)
-    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    add_runner(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -21,15 +21,9 @@ def execute(options: argparse.Namespace) -> int:
 
     case = case_of(options)
     out = out_of(options, f"{case.path.stem}-calibration")
+    chosen = given(options, "overwrite", "workers", "scheduler")
     with progress_bar() as progress:
-        summary = calibrate(
-            case,
-            options.plan,
-            out,
-            overwrite=options.overwrite,
-            workers=options.workers,
-            progress=progress,
-        ).summary
+        summary = calibrate(case, options.plan, out, progress=progress, **chosen).summary
     keys = ["value", "unit", "low_95", "high_95"]
     rows = [[name, *(row[key] for key in keys)] for name, row in summary["parameters"].items()]
     print_table([["parameter", *keys], *rows])

@@ -1,11 +1,14 @@
 """List a case's groups, cells, contacts and memory, draw the groups, and look for faults."""
 
 import argparse
+import logging
 import sys
 from pathlib import Path
 
 from fem_oven.cli.options import add_case, add_out, case_file_of, out_of, settings_of
 from fem_oven.cli.terminal import print_table, progress_bar
+
+log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +36,7 @@ def execute(options: argparse.Namespace) -> int:
         print()
     print(f"report and picture: {out / 'report.html'}", flush=True)
     for words in findings.warnings:
-        print(f"warning: {words}", file=sys.stderr)
+        log.warning(words)  # which leaves out those that a reader has given already
     for words in findings.problems:
         print(f"error: {draft.path}: {words}", file=sys.stderr)
     if findings.passed:

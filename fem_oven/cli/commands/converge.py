@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from fem_oven.cli.options import add_case, add_out, case_of, out_of
+from fem_oven.cli.options import add_case, add_out, add_runner, case_of, given, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
 
 
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--meshes", nargs="+", type=Path, metavar="FILE", help="three or more mesh files instead"
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    add_runner(parser)
     add_out(parser)
 
 
@@ -36,9 +36,9 @@ def execute(options: argparse.Namespace) -> None:
 
     from fem_oven.analysis.convergence import converge
 
-    names = ("tolerance", "refinements", "meshes", "workers", "overwrite")
+    names = ("tolerance", "refinements", "meshes", "workers", "scheduler", "overwrite")
     with progress_bar() as progress:
-        found = converge(case, out, progress=progress, **{n: getattr(options, n) for n in names})
+        found = converge(case, out, progress=progress, **given(options, *names))
     rows: list[list[object]] = [
         ["quantity", "final value", "widest band", "order", "convergence", "dominant error"]
     ]

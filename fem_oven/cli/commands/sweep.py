@@ -2,7 +2,7 @@
 
 import argparse
 
-from fem_oven.cli.options import add_case, add_out, case_of, out_of
+from fem_oven.cli.options import add_case, add_out, add_runner, case_of, given, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
 from fem_oven.errors import InputError
 
@@ -39,8 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="output times at which to read the responses (default: the end)",
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add_runner(parser)
     add_out(parser)
     parser.add_argument("--resume", action="store_true", help="keep the finished runs in DIR")
 
@@ -58,7 +57,7 @@ def execute(options: argparse.Namespace) -> int:
 
     names = ("design", "samples", "seed", "at", "workers", "scheduler", "overwrite", "resume")
     with progress_bar() as progress:
-        found = sweep(case, vary, out, progress=progress, **{n: getattr(options, n) for n in names})
+        found = sweep(case, vary, out, progress=progress, **given(options, *names))
     runs = found.table.drop_duplicates("run")
     failed = int((runs["status"] == "failed").sum())
     print(f"{case.path.stem}: {len(runs)} runs, {failed} failed")

@@ -119,19 +119,14 @@ def test_viewfactors_prints_and_writes_the_matrix(tmp_path, capsys):
     assert float(rows["lid_z0", "(ambient)"]) == pytest.approx(1 - 0.199825, abs=1e-6)
 
 
-def test_what_the_reader_warns_of_is_among_the_findings(tmp_path):
+def test_what_the_reader_warns_of_is_among_the_findings_and_printed_once(tmp_path, capsys):
     corners = "1, 1, 0\n2, 2, 0\n3, 2, 1\n4, 1, 1\n"
     deck = f"*NODE\n{corners}*ELEMENT, TYPE=DCAX4, ELSET=ring\n1, 1, 2, 3, 4\n"
     (tmp_path / "ring.inp").write_text(deck)
-    case = fem_oven.load_case(
-        {
-            "mesh": {"file": str(tmp_path / "ring.inp"), "unit": "m", "kind": "planar"},
-            "materials": {"m": {"density": 1, "specific_heat": 1, "conductivity": 1}},
-            "bodies": {"all": {"material": "m"}},
-            "initial": {"temperature": "300 K"},
-            "time": {"end": 1},
-        }
-    )
-    findings = fem_oven.check_case(case)
-    assert findings.passed
-    assert ["declares axisymmetric" in words for words in findings.warnings] == [True]
+    mesh = {"file": "ring.inp", "unit": "m", "kind": "planar"}
+    unused = dict.fromkeys(("heat", "convection", "probes"))
+    path = write_case(tmp_path, mesh=mesh, bodies={"all": {"material": "steel"}}, **unused)
+    assert main(["check", str(path), "--out", str(tmp_path / "out")]) == 0
+    warnings = json.loads((tmp_path / "out" / "summary.json").read_text())["warnings"]
+    assert ["declares axisymmetric" in words for words in warnings] == [True]
+    assert capsys.readouterr().err.count("declares axisymmetric") == 1

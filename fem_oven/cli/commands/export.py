@@ -15,6 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="PATH", help="a folder, or a file NAME.inp")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier deck")
     parser.add_argument("--run", action="store_true", help="also run ccx, and write its probes")
+    parser.add_argument(
+        "--view-factors",
+        choices=["fem-oven", "calculix"],
+        default="fem-oven",
+        help="whose the deck uses (default: ours, written to NAME.vwf)",
+    )
 
 
 def execute(options: argparse.Namespace) -> None:
@@ -40,7 +46,9 @@ def execute(options: argparse.Namespace) -> None:
     if deck.name not in record.entries and looks_ours(deck):  # the first release kept no record
         for path in filter(looks_ours, (deck, *outputs)):
             record.adopt(path.name, digest(path))
-    written = [deck, *outputs] if options.run else [deck]
+    our_factors = options.view_factors == "fem-oven" and bool(case.enclosure)
+    given = [deck, deck.with_suffix(".vwf")] if our_factors else [deck]
+    written = given + outputs if options.run else given
     record.vet(path.name for path in written)
     for path in written:
         if path.exists() and not options.overwrite:
@@ -48,11 +56,15 @@ def execute(options: argparse.Namespace) -> None:
     if options.run:
         results.command(deck)  # is it installed?
     with record:
-        write_deck(case, deck)
+        write_deck(case, deck, our_factors)
         print(f"deck: {deck}")
+        if our_factors:
+            print(f"view factors: {given[1]}")
         if options.run:
             with workshop(deck.parent) as scratch:
-                results.run_deck(Path(shutil.copy(deck, scratch)))
+                for path in given:
+                    shutil.copy(path, scratch)
+                results.run_deck(scratch / deck.name)
             times, probes = results.read_probes(deck)
             columns = {f"{name}_degC": values - ZERO_CELSIUS for name, values in probes.items()}
             write_csv(table, {"time_s": times} | columns)

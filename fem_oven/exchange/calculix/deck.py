@@ -16,10 +16,11 @@ from fem_oven.exchange.calculix.cells import line, wrapped
 from fem_oven.exchange.calculix.increments import refuse_missed, time_points
 from fem_oven.exchange.calculix.loads import Loads
 from fem_oven.exchange.calculix.materials import material_cards
+from fem_oven.exchange.calculix.view_factors import refuse_large, write_view_factors
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.model.assembly import assemble, cells_by_body
 from fem_oven.model.model import Model
-from fem_oven.ownership import writing
+from fem_oven.ownership import discard, writing
 from fem_oven.physics.contact import parted_mesh
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 from fem_oven.solver.building import build_model
@@ -32,7 +33,7 @@ _OTHERS = ("mesh", "surfaces", "materials", "bodies", "initial", "time", "solver
 _RECORDS = ("format", "derived", "versions", "study")
 
 
-def _inexpressible(case: Case) -> Iterator[tuple[str, str]]:
+def _inexpressible(case: Case, our_factors: bool) -> Iterator[tuple[str, str]]:
     for key, table in case.physics.items():
         if table and key not in _LOADS + _OTHERS + _RECORDS:
             yield key, "this kind of table"
@@ -45,10 +46,10 @@ def _inexpressible(case: Case) -> Iterator[tuple[str, str]]:
         if 0 < contact.conductance < np.inf:
             yield f"contact.{name}.conductance", "a finite conductance without mechanical contact"
     for name, enclosure in case.enclosure.items():
-        if enclosure.mirrors:
-            yield f"enclosure.{name}.mirrors", "mirror planes"
-        if case.mesh.kind not in (None, "3d"):
-            yield f"enclosure.{name}", "an enclosure in 2-D"
+        if enclosure.mirrors and not our_factors:
+            yield f"enclosure.{name}.mirrors", "mirror planes with CalculiX's own view factors"
+        if case.mesh.kind not in (None, "3d") and not our_factors:
+            yield f"enclosure.{name}", "an enclosure in 2-D with CalculiX's own view factors"
 
 
 def _bodies(model: Model) -> Iterator[str]:
@@ -97,14 +98,18 @@ def _step(model: Model, loads: list[str]) -> Iterator[str]:
     if not time:  # by default it stops within 1 % of the change, and gives up after 16 iterations
         yield "*CONTROLS, PARAMETERS=FIELD\n1e-6, 1e-6, , , 1e-6"
         yield "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n500, 500, 500, 500, 500"
+    elif model.case.enclosure:  # it lags the irradiation, and would cut steps that are converging
+        yield "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n4, 100, 9, 100, 100"
     yield from (procedure, *loads, f"*NODE FILE{when}\nNT")
     if model.case.probes:
         yield f"*NODE PRINT, NSET=PROBES{when}\nNT"
     yield "*END STEP"
 
 
-def _cards(model: Model) -> Iterator[str]:
-    mesh, reduction = model.mesh, cells.serendipity(model.mesh)
+def _cards(
+    model: Model, reduction: sparse.csr_array, loads: Loads, our_factors: bool
+) -> Iterator[str]:
+    mesh = model.mesh
     yield "** Written by fem-oven. Metres, kilograms, seconds and kelvin."
     yield from cells.mesh_cards(mesh)
     yield f"*PHYSICAL CONSTANTS, ABSOLUTE ZERO=0, STEFAN BOLTZMANN={line(STEFAN_BOLTZMANN)}"
@@ -117,24 +122,37 @@ def _cards(model: Model) -> Iterator[str]:
     start = model.impose(model.initial, 0.0)
     yield "*INITIAL CONDITIONS, TYPE=TEMPERATURE"
     yield from (line(node + 1, start[node]) for node in cells.used_nodes(mesh))
-    loads = Loads(model, replace(mesh, points=reduction @ mesh.points))
     yield from loads.amplitudes
-    yield from _step(model, loads.cards)
+    yield from _step(model, loads.cards + ["*VIEWFACTOR, READ"] * our_factors)
 
 
-def write_deck(case: Case, path: Path) -> None:
-    """Raises `InputError` for whatever CalculiX cannot express."""
-    for key, what in _inexpressible(case):
+def write_deck(case: Case, path: Path, our_factors: bool = True) -> None:
+    """Our view factors go beside it, as NAME.vwf; without them CalculiX computes its own.
+
+    Raises `InputError` for whatever CalculiX cannot express.
+    """
+    our_factors &= bool(case.enclosure)
+    for key, what in _inexpressible(case, our_factors):
         raise InputError(f"a CalculiX deck cannot express {what}; remove it", key, case.path)
     if case.initial and case.initial.result:
         model = build_model(case)
-    else:  # no view factors are needed
+    else:  # the solver's own exchange is not needed
         model = assemble(case, parted_mesh(case, load_mesh(case)))
+    reduction = cells.serendipity(model.mesh)
     with blame(file=case.path):
-        text = "\n".join(_cards(model)) + "\n"
+        loads = Loads(model, replace(model.mesh, points=reduction @ model.mesh.points))
+        if our_factors:
+            refuse_large(loads.enclosures)
+        text = "\n".join(_cards(model, reduction, loads, our_factors)) + "\n"
     if any(kept < len(b.shape.nodes) for b in model.mesh.blocks if (kept := cells.kept(b.shape))):
         log.warning("CalculiX has no nodes amid faces and cells: a 27-node brick keeps 20.")
-    if any(table.ambient for table in case.enclosure.values()):
+    if not our_factors and any(table.ambient for table in case.enclosure.values()):
         log.warning("In CalculiX only the surfaces that an enclosure lists cast shadows.")
     with writing(path) as scratch:
         scratch.write_text(text, encoding="ascii")
+        factors = path.with_suffix(".vwf")
+        if our_factors:
+            with blame(file=case.path):
+                write_view_factors(loads.enclosures, loads.mesh, loads.emissivity, factors)
+        else:  # those of an earlier deck
+            discard(factors)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from fem_oven.case.functions import Function, Table
 from fem_oven.errors import InputError, blame
 from fem_oven.exchange.calculix.cells import face_labels, line, used_nodes
 from fem_oven.exchange.calculix.increments import BRIEF, increment_means
+from fem_oven.exchange.calculix.view_factors import BLACKEST
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.region import Region
 from fem_oven.model.model import Model
+from fem_oven.physics.enclosure import Enclosure
 from fem_oven.solver.averaging import gauss
 
 log = logging.getLogger(__name__)
@@ -61,6 +64,8 @@ class Loads:
     def __init__(self, model: Model, mesh: Mesh) -> None:
         """`mesh` has CalculiX's geometry, so that a total power comes out right there."""
         self.model, self.case, self.mesh, self.amplitudes = model, model.case, mesh, list[str]()
+        self.enclosures = [term for term in model.terms if isinstance(term, Enclosure)]
+        self.emissivity: dict[int, float] = {}  # of each radiating face, as CalculiX reads it
         parts = self._fixed(), self._heat(), self._flux(), self._films(), self._radiation()
         self.cards = [card for part in parts for card in part]
 
@@ -178,28 +183,34 @@ class Loads:
                 yield line(cell, f"F{face}", *numbers)
 
     def _radiation(self) -> Iterator[str]:
-        mesh, seen = self.mesh, np.empty(0, int)
+        mesh, seen, rows = self.mesh, np.empty(0, int), []
         groups: list[tuple[str, np.ndarray, Function, Function | None, str]] = [
             (f"ambient_radiation.{name}", mesh.surface(t.surface), t.emissivity, t.ambient, "")
             for name, t in self.case.ambient_radiation.items()
         ]
-        for number, (name, table) in enumerate(self.case.enclosure.items(), 1):
-            taken = np.empty(0, int)
+        for number, term in enumerate(self.enclosures, 1):
+            table, left = term.table, term.faces
             for surface in sorted(table.emissivity, key=lambda s: len(mesh.surface(s))):
-                ids = np.setdiff1d(mesh.surface(surface), taken)  # the smaller surface overrides
-                taken = np.append(taken, ids)
-                emissivity = table.emissivity[surface]
-                groups.append((f"enclosure.{name}", ids, emissivity, table.ambient, str(number)))
+                ids = np.intersect1d(mesh.surface(surface), left)  # the smaller surface overrides
+                left, emissivity = np.setdiff1d(left, ids), table.emissivity[surface]
+                groups.append((term.name, ids, emissivity, table.ambient, str(number)))
         for key, ids, emissivity, ambient, cavity in (g for g in groups if len(g[1])):
             with blame(key):
                 if np.isin(ids, seen).any():
                     raise InputError("CalculiX takes one radiation load a face; part the surfaces")
                 seen, region = np.append(seen, ids), Region(mesh, mesh.faces(ids))
-                shares = self._value([emissivity], region).numbers.clip(1e-9)
-                # A negative sink has CalculiX scale a closed cavity's view factors to a sum of 1.
+                shares = self._value([emissivity], region).numbers.clip(1e-9, BLACKEST).round(12)
+                self.emissivity |= zip(ids.tolist(), shares.tolist(), strict=True)
+                # A negative sink has CalculiX scale its own factors to a sum of 1.
                 sink = self._value([ambient], region) if ambient else _Value(-np.ones(len(ids)))
-            yield f"*RADIATE{sink.option('AMPLITUDE')}" + (f", CAVITY={cavity}" if cavity else "")
-            for (cell, face), *row in zip(
-                face_labels(mesh, ids), sink.numbers, shares, strict=True
-            ):
-                yield line(cell, f"R{face}{'CR' if cavity else ''}", *row)
+            card = f"*RADIATE{sink.option('AMPLITUDE')}" + (f", CAVITY={cavity}" if cavity else "")
+            rows += [
+                (face, card, line(cell, f"R{face}{'CR' if cavity else ''}", *row))
+                for (cell, face), *row in zip(
+                    face_labels(mesh, ids), sink.numbers, shares, strict=True
+                )
+            ]
+        # CalculiX puts each face before those that it has read of the same element, and the file
+        # of view factors needs them in rising order.
+        for card, run in groupby(sorted(rows, key=lambda row: -row[0]), key=lambda row: row[1]):
+            yield from (card, *(text for _, _, text in run))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import Any
 
 import numba
@@ -29,3 +30,16 @@ def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the queue
+
+
+@cache
+def _partner(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a thread does not survive a fork."""
+    return ThreadPoolExecutor(1)
+
+
+def side_by_side(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
+    """Two jobs of about a millisecond. If no other core has begun the second, this one does it."""
+    offered = _partner(os.getpid()).submit(second) if core_count() > 1 else None
+    done = first()
+    return done, second() if offered is None or offered.cancel() else offered.result()

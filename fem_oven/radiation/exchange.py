@@ -13,19 +13,21 @@ from fem_oven.radiation.scene import Scene
 
 log = logging.getLogger(__name__)
 
-METHOD = "5"  # part of the cache key: raise it whenever the numbers would change
+METHOD = "6"  # part of the cache key: raise it whenever the numbers would change
 # The limit for links, over the root of the number of rays. Its error then falls as their noise
 # does, and is about as large.
 COMPRESSION = 0.009
-_PACKED = ("starts", "columns", "tiles")
 
 
 class Exchange:
     """Acts on values at the scene's collocation points."""
 
     def __init__(self, stored: Arrays) -> None:
-        self._fits, self._links = (
-            tuple(stored[f"{name}_{part}"] for part in _PACKED) for name in ("fits", "links")
+        from fem_oven.radiation.tiles import PARTS
+
+        self._fits, *self._links = (
+            tuple(stored[f"{name}_{part}"] for part in PARTS)
+            for name in ("fits", "own", "strong", "weak")
         )
         self._places = stored["places"]
         # The area, m², from which each point sees the surroundings, or a closed enclosure's holes.
@@ -40,19 +42,19 @@ class Exchange:
     @property
     def entries(self) -> int:
         """The numbers that hold the exchange."""
-        return len(self._fits[2]) + len(self._links[2])
+        return sum(len(matrix[-1]) for matrix in (self._fits, *self._links))
 
     def _product(self, values: np.ndarray) -> np.ndarray:
-        from fem_oven.radiation.tiles import TILE, symmetric_product
+        from fem_oven.radiation.tiles import TILE, product
 
-        fields = np.zeros(TILE * (len(self._links[0]) - 1))
+        fields = np.zeros(TILE * (len(self._fits[0]) - 1))
         fields[self._places] = values
-        flows = symmetric_product(self._links, fields + symmetric_product(self._fits, fields))
-        return (flows + symmetric_product(self._fits, flows))[self._places]
+        flows = product(self._links, fields + product([self._fits], fields))
+        return (flows + product([self._fits], flows))[self._places]
 
     @cached_property
     def _rounding(self) -> np.ndarray:
-        """What single precision takes from each row's sum."""
+        """What rounding takes from each row's sum."""
         return self.escaped - self._product(np.ones(len(self.escaped)))
 
     def absorption(self, emissivity: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -75,7 +77,7 @@ def _compute(scene: Scene, accuracy: float, closed: bool) -> Arrays:
     from fem_oven.radiation.leaks import worst_leak
     from fem_oven.radiation.rays import Caster
     from fem_oven.radiation.tally import Tally
-    from fem_oven.radiation.tiles import packed
+    from fem_oven.radiation.tiles import PARTS
 
     caster = Caster(scene, scene.triangles(accuracy), ray_counts(scene, accuracy))
     facets = Facets.of(scene)
@@ -99,8 +101,8 @@ def _compute(scene: Scene, accuracy: float, closed: bool) -> Arrays:
     )
     exposed.eliminate_zeros()
     stored = {f"exposed_{part}": getattr(exposed, part) for part in ("data", "indices", "indptr")}
-    for name, matrix in zip(("fits", "links"), tally.compressed(closed), strict=True):
-        stored |= {f"{name}_{part}": a for part, a in zip(_PACKED, packed(matrix), strict=True)}
+    for name, matrix in tally.compressed(closed).items():
+        stored |= {f"{name}_{part}": array for part, array in zip(PARTS, matrix, strict=True)}
     figures = np.array([np.mean(errors), buried.sum() / scene.areas.sum(), caster.total])
     stored |= {
         "escaped": escaped * (not closed),

@@ -5,7 +5,6 @@ The vectors are LLVM's own, which it lowers to whatever the processor has: AVX, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -57,18 +56,15 @@ class Lanes:
         return self.builder.extract_element(self.value, ir.IntType(32)(number))
 
     def widened(self) -> "Lanes":
-        """From single precision to double."""
-        double = ir.VectorType(ir.DoubleType(), self.value.type.count)
-        return Lanes(self.builder, self.builder.fpext(self.value, double))
+        """From single precision, or from whole numbers, to double."""
+        kind, code = self.value.type, self.builder
+        convert = code.sitofp if isinstance(kind.element, ir.IntType) else code.fpext
+        return Lanes(code, convert(self.value, ir.VectorType(ir.DoubleType(), kind.count)))
 
-    @staticmethod
-    def of_sums(vectors: list["Lanes"]) -> "Lanes":
-        """The sum of each vector's lanes, in a lane of its own."""
-        code, sums = vectors[0].builder, vectors[0].value.type(None)
-        for number, vector in enumerate(vectors):
-            total = reduce(code.fadd, map(vector.lane, range(vector.value.type.count)))
-            sums = code.insert_element(sums, total, ir.IntType(32)(number))
-        return Lanes(code, sums)
+    def picked(self, lanes: Any) -> "Lanes":
+        """A vector of the lanes with the numbers in this array."""
+        mask = ir.VectorType(ir.IntType(32), lanes.size)(lanes.ravel().tolist())
+        return Lanes(self.builder, self.builder.shuffle_vector(self.value, self.value, mask))
 
     def bits(self) -> Any:
         """Of a comparison: an unsigned integer with bit k set where it holds in lane k."""

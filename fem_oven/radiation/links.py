@@ -84,7 +84,7 @@ def _refine(
             continue
         cut, near = _put_first(rays, low, high, rank, by_target, ranges[half, 1])
         if a == b:  # the ends are ranked, so the upper half reaches only itself
-            inner, own = _put_first(rays, low, cut, rank, True, ranges[half, 1])
+            inner, own = _put_first(rays, low, cut, rank, np.True_, ranges[half, 1])
             waiting.append((half + 1, half + 1, cut, high, nearness - near))
             waiting.append((half, half + 1, inner, cut, near - own))
             waiting.append((half, half, low, inner, own))

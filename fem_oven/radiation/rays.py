@@ -30,8 +30,8 @@ RAY = np.dtype([("source", "i4"), ("target", "i4"), *((key, "f4") for key in _NU
 
 
 @kernel
-def _read(charts: np.ndarray, at: int, row: int, x: float, y: float, z: float) -> float:
-    return charts[at, row, 0] * x + charts[at, row, 1] * y + charts[at, row, 2] * z
+def _read(charts: np.ndarray, row: int, x: float, y: float, z: float) -> float:
+    return charts[row, 0] * x + charts[row, 1] * y + charts[row, 2] * z
 
 
 @kernel
@@ -59,9 +59,9 @@ def _record(
         x, y, z = lines[k, 0], lines[k, 1], lines[k, 2]
         dx, dy, dz = lines[k, 3], lines[k, 4], lines[k, 5]
         ray.source, ray.target = facets[start], ESCAPED
-        ray.u = _read(charts, start, 0, x, y, z) + charts[start, 0, 3]
-        ray.v = _read(charts, start, 1, x, y, z) + charts[start, 1, 3]
-        area = spacing[start] * abs(_read(charts, start, 2, dx, dy, dz))
+        ray.u = _read(charts, 3 * start, x, y, z) + charts[3 * start, 3]
+        ray.v = _read(charts, 3 * start + 1, x, y, z) + charts[3 * start + 1, 3]
+        area = spacing[start] * abs(_read(charts, 3 * start + 2, dx, dy, dz))
         if len(axis):
             area *= size * np.sqrt((x - axis[0]) ** 2 + (z - axis[1]) ** 2)
         if hits[k] != MISS:
@@ -70,9 +70,9 @@ def _record(
             elif facets[end] < radiating:
                 x, y, z = x + reach[k] * dx, y + reach[k] * dy, z + reach[k] * dz
                 ray.target, ray.nearness = facets[end], 1 / np.sqrt(size * reach[k])
-                ray.s = _read(charts, end, 0, x, y, z) + charts[end, 0, 3]
-                ray.t = _read(charts, end, 1, x, y, z) + charts[end, 1, 3]
-                back = spacing[end] * abs(_read(charts, end, 2, dx, dy, dz))
+                ray.s = _read(charts, 3 * end, x, y, z) + charts[3 * end, 3]
+                ray.t = _read(charts, 3 * end + 1, x, y, z) + charts[3 * end + 1, 3]
+                back = spacing[end] * abs(_read(charts, 3 * end + 2, dx, dy, dz))
                 if len(axis):
                     back *= size * np.sqrt((x - axis[0]) ** 2 + (z - axis[1]) ** 2)
                 area *= back / (area + back + 1e-300)
@@ -151,7 +151,7 @@ class Caster:
         seated = np.zeros(facet.max() + 1, bool) if scene.seated is None else scene.seated
         axis = -self.centre[::2] / self.size if scene.kind == "axisymmetric" else np.empty(0)
         setting = (
-            self.charts,
+            self.charts.reshape(-1, 4),
             facet,
             self.launcher.spacing,
             seated,

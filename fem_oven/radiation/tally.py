@@ -9,7 +9,9 @@ best at the ends of that cluster's rays. Being a projection, this keeps all thre
 it is exact if the fields or the view are linear over the cluster.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +21,11 @@ from fem_oven.radiation.clusters import Clusters
 from fem_oven.radiation.facets import MOST_POINTS, Facets
 from fem_oven.radiation.links import sort_into_links
 from fem_oven.radiation.rays import ESCAPED
-from fem_oven.radiation.tiles import TILE, tiled
+from fem_oven.radiation.tiles import LARGE, TILE, Packed, arranged, packed, tiled
 
+RUN = 128  # rays whose fields are evaluated at once
+SOURCE, TARGET = np.False_, np.True_  # not literals, for each of which a kernel would be compiled
+WEAK = 0.03  # of what its fields exchange in all
 CHUNK = 1 << 15  # facets whose small matrices are formed at once
 _POWERS = np.add.outer(5 * np.arange(3), np.arange(3)).ravel()
 PRODUCTS = np.add.outer(_POWERS, _POWERS)  # of two monomials, among the 25 uⁱvʲ with i, j ≤ 4
@@ -57,76 +62,102 @@ def _moments(
 
 
 @kernel
-def _coordinate(geometry: np.ndarray, facet: int, axis: int, u: float, v: float) -> float:
-    total = 0.0
-    for i in range(6, -1, -3):
-        rest = geometry[facet, axis, i + 1] + v * geometry[facet, axis, i + 2]
-        total = total * u + geometry[facet, axis, i] + v * rest
-    return total
-
-
-@kernel
 def _sample(
+    rays: np.ndarray,
+    at_target: bool,
     geometry: np.ndarray,
     centres: np.ndarray,
     cluster: int,
-    facet: int,
-    u: float,
-    v: float,
     out: np.ndarray,
-) -> None:
-    """A cluster's linear fields, or for a facet's full field the monomials."""
-    if cluster < len(centres):
-        out[0] = 1.0
-        for axis in range(3):
-            out[1 + axis] = _coordinate(geometry, facet, axis, u, v) - centres[cluster, axis]
-    else:
-        out[0], out[1], out[2] = 1.0, v, v * v
-        for i in range(3, 9):
-            out[i] = out[i - 3] * u
+) -> int:
+    """At one end of the rays: a cluster's linear fields, or the monomials; and how many those are.
+
+    The source's are weighted by the ray's area.
+    """
+    for k in range(len(rays)):
+        ray = rays[k]
+        facet, u, v, weight = ray.source, np.float64(ray.u), np.float64(ray.v), np.float64(ray.area)
+        if at_target:
+            facet, u, v, weight = ray.target, np.float64(ray.s), np.float64(ray.t), 1.0
+        if cluster < len(centres):
+            out[0, k] = weight
+            for axis in range(3):
+                place = -centres[cluster, axis]
+                for i, power in ((0, 1.0), (3, u), (6, u * u)):
+                    rest = geometry[facet, axis, i + 1] + v * geometry[facet, axis, i + 2]
+                    place += power * (geometry[facet, axis, i] + v * rest)
+                out[1 + axis, k] = weight * place
+        else:
+            for i in range(0, 9, 3):
+                out[i, k], out[i + 1, k], out[i + 2, k] = weight, weight * v, weight * v * v
+                weight *= u
+    return TILE if cluster < len(centres) else 9
 
 
 @kernel
 def _cross_terms(
     rays: np.ndarray,
-    links: np.ndarray,
     geometry: np.ndarray,
     centres: np.ndarray,
     bases: np.ndarray,
-    kinds: np.ndarray,
-    spans: np.ndarray,
-) -> np.ndarray:
-    """The tiles of Σ w f(x) g(y), link by link and row by row. A side has `spans` tiles."""
-    tiles, done = np.zeros(((spans[:, 0] * spans[:, 1]).sum(), TILE, TILE)), 0
-    here, there, sums = np.zeros(9), np.zeros(9), np.zeros((9, 9))
+    places: np.ndarray,
+    tiles: np.ndarray,
+    links: np.ndarray,
+) -> None:
+    """Fill the tiles of Σ w f(x) g(y).
+
+    Each link is followed by its sides' bases and numbers of tiles, and by its first of `places`.
+    """
+    values, sums, line = np.zeros((2, 9, RUN)), np.zeros((9, 9)), np.zeros(9)
+    here, there, rows, columns = values[0], values[1], 0, 0
     for link in range(len(links)):
-        a, b = links[link, 0], links[link, 1]
-        rows, columns = TILE if a < len(centres) else 9, TILE if b < len(centres) else 9
-        sums[:rows] = 0
-        for k in range(links[link, 2], links[link, 3]):
-            ray = rays[k]
-            _sample(geometry, centres, a, ray.source, np.float64(ray.u), np.float64(ray.v), here)
-            _sample(geometry, centres, b, ray.target, np.float64(ray.s), np.float64(ray.t), there)
+        a, b, low, high = links[link, 0], links[link, 1], links[link, 2], links[link, 3]
+        sums[:] = 0
+        for start in range(low, high, RUN):
+            run = rays[start : min(start + RUN, high)]
+            rows = _sample(run, SOURCE, geometry, centres, a, here)
+            columns = _sample(run, TARGET, geometry, centres, b, there)
             for i in range(rows):
-                weight = ray.area * here[i]
-                for j in range(TILE):
-                    sums[i, j] += weight * there[j]
-                if columns > TILE:
-                    for j in range(TILE, 9):
-                        sums[i, j] += weight * there[j]
-        first, second = kinds[link, 0], kinds[link, 1]
-        for p in range(TILE * spans[link, 0]):
-            there[:] = 0
-            for i in range(rows):
-                for j in range(9):
-                    there[j] += bases[first, p, i] * sums[i, j]
-            for q in range(TILE * spans[link, 1]):
-                total = 0.0
                 for j in range(columns):
-                    total += there[j] * bases[second, q, j]
-                tiles[done + p // TILE * spans[link, 1] + q // TILE, p % TILE, q % TILE] = total
-        done += spans[link, 0] * spans[link, 1]
-    return tiles
+                    total = 0.0
+                    for k in range(len(run)):
+                        total += here[i, k] * there[j, k]
+                    sums[i, j] += total
+        first, second, width = links[link, 4], links[link, 5], links[link, 7]
+        for p in range(TILE * links[link, 6]):
+            for j in range(columns):
+                total = 0.0
+                for i in range(9):
+                    total += bases[first, p, i] * sums[i, j]
+                line[j] = total
+            for q in range(TILE * width):
+                total = 0.0
+                for j in range(9):
+                    total += line[j] * bases[second, q, j]
+                tile = places[links[link, 8] + p // TILE * width + q // TILE]
+                tiles[tile, p % TILE, q % TILE] = total
+
+
+@kernel
+def _change_fields(
+    starts: np.ndarray, columns: np.ndarray, tiles: np.ndarray, change: np.ndarray
+) -> None:
+    """A → Z A Zᵀ in place, for a matrix Z with the tiles `change` on its diagonal."""
+    half = np.empty((TILE, TILE))
+    for row in range(len(starts) - 1):
+        for tile in range(starts[row], starts[row + 1]):
+            for i in range(TILE):
+                for j in range(TILE):
+                    total = 0.0
+                    for k in range(TILE):
+                        total += change[row, i, k] * tiles[tile, k, j]
+                    half[i, j] = total
+            for i in range(TILE):
+                for j in range(TILE):
+                    total = 0.0
+                    for k in range(TILE):
+                        total += half[i, k] * change[columns[tile], j, k]
+                    tiles[tile, i, j] = total
 
 
 def _runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -153,24 +184,31 @@ class Tally:
 
     def add(self, rays: np.ndarray, limit: float) -> None:
         links, others = sort_into_links(rays, self.clusters, limit, self.spans == 1)
-        jobs = [lambda: self._cross(rays, links), lambda: self._fits(rays, links)]
-        cross, fits = on_all_cores(lambda job: job(), jobs)
+        cross, fillers = self._cross(rays, links)
+        fits, *_ = on_all_cores(lambda job: job(), [partial(self._fits, rays, links), *fillers])
         self.cross = self.cross + cross if self.cross.nnz else cross
         self.fits = self.fits + fits if self.fits.nnz else fits
         whole, own = np.array([[0, 0, 0, len(others)]]), np.arange(len(self.spans), dtype=np.int32)
         _moments(others, whole, np.zeros((1, 2), np.int64), own, self.escaped)
 
-    def _cross(self, rays: np.ndarray, links: np.ndarray) -> sparse.bsr_array:
+    def _cross(
+        self, rays: np.ndarray, links: np.ndarray
+    ) -> tuple[sparse.bsr_array, list[Callable[[], None]]]:
+        """The matrix, and the jobs that fill it."""
         facets, clusters = self.facets, self.clusters
         facet, ones = clusters.order[clusters.ranges[:, 0]], np.ones(len(clusters.child), int)
         starts = np.append(np.arange(self.points, self.size), facets.first_tile[facet])
         kinds = np.append(len(facets.cardinals) * ones, facets.shape[facet])[links[:, :2]]
         spans, starts = np.append(ones, self.spans[facet])[links[:, :2]], starts[links[:, :2]]
         bases = np.concatenate([facets.cardinals, np.eye(MOST_POINTS, 9)[None]])
-        tiles = _cross_terms(rays, links, facets.geometry, clusters.centres, bases, kinds, spans)
-        link, place = _runs(spans[:, 0] * spans[:, 1])
+        link, place = _runs(counts := spans[:, 0] * spans[:, 1])
         row, column = np.divmod(place, spans[link, 1])
-        return tiled(starts[link, 0] + row, starts[link, 1] + column, tiles, self.size)
+        matrix, places = arranged(starts[link, 0] + row, starts[link, 1] + column, self.size)
+        fill = partial(
+            _cross_terms, rays, facets.geometry, clusters.centres, bases, places, matrix.data
+        )
+        table = np.column_stack([links, kinds, spans, counts.cumsum() - counts])
+        return matrix, [partial(fill, part) for part in np.array_split(table, 8)]
 
     def _fits(self, rays: np.ndarray, links: np.ndarray) -> sparse.bsr_array:
         facets, clusters, count = self.facets, self.clusters, len(self.clusters.child)
@@ -241,16 +279,29 @@ class Tally:
         change[self.points + used] /= np.sqrt(area)
         return change
 
-    def compressed(self, closed: bool) -> tuple[sparse.bsr_array, sparse.bsr_array]:
-        """The projections P and links C for which L = (I + Pᵀ)(C + Cᵀ)(I + P). Uses up the sums."""
-        change = self.orthonormal()
+    def compressed(self, closed: bool) -> dict[str, Packed]:
+        """The `fits` P, and the parts of the links C for which L = (I + Pᵀ)(C + Cᵀ)(I + P).
+
+        In a large matrix the weak links are rounded to bytes, which adds far less noise than their
+        few rays have. The sums are
+        used up.
+        """
+        change, ends = self.orthonormal(), self.joined if closed else self.joined + self.escaped
+        own = self.mass(ends / 2, np.arange(len(ends)))
         for matrix in (self.fits, self.cross):
-            rows = np.arange(self.size).repeat(np.diff(matrix.indptr))
-            for part in (slice(start, start + CHUNK) for start in range(0, len(rows), CHUNK)):
-                matrix.data[part] = (
-                    change[rows[part]]
-                    @ matrix.data[part]
-                    @ change[matrix.indices[part]].swapaxes(1, 2)
-                )
-        ends = self.joined if closed else self.joined + self.escaped
-        return self.fits, self.mass(ends / 2, np.arange(len(ends))) - self.cross
+            _change_fields(matrix.indptr, matrix.indices, matrix.data, change)
+        cross, norms = self.cross, np.ones(self.size)  # the size of each tile's fields
+        norms[: self.points] = np.sqrt(self.facets.moments[:, 0] / TILE / self.spans).repeat(
+            self.spans
+        )
+        limits = WEAK * norms.repeat(np.diff(cross.indptr)) * norms[cross.indices]
+        entries = cross.data.reshape(-1, TILE**2)
+        weak = np.einsum("ij,ij->i", entries, entries) < limits**2
+        weak &= len(weak) > LARGE
+        cross.data *= -1
+        return {
+            "fits": packed(self.fits),
+            "own": packed(own),
+            "strong": packed(cross, ~weak),
+            "weak": packed(cross, weak, rough=True),
+        }

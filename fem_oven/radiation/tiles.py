@@ -1,75 +1,126 @@
-"""Products with sparse matrices of 4 × 4 tiles, each of which fills one line of the cache."""
+"""Products with sparse symmetric matrices of 4 × 4 tiles.
 
+They are bound by memory, so a tile is stored for one of its two places only, in single precision
+or in single bytes. The sums are made in double precision.
+"""
+
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numba import types
+from numba.core.cgutils import alloca_once_value, for_range
 from numba.extending import intrinsic
 from scipy import sparse
 
-from fem_oven.compiled import kernel
+from fem_oven.compiled import kernel, side_by_side
 from fem_oven.radiation.lanes import Lanes, Rows
 
 TILE = 4
+PARTS = ("starts", "columns", "scales", "entries")
+LARGE = 50_000  # tiles; fewer stay in the cache, and are not worth a second thread
+Packed = tuple[np.ndarray, ...]  # the PARTS of a matrix A, which stands for A + Aᵀ
 
 
 @intrinsic
 def _add_row(
-    _: Any, columns: Any, tiles: Any, start: Any, end: Any, row: Any, x: Any, out: Any
+    _: Any, columns: Any, scales: Any, tiles: Any, start: Any, end: Any, row: Any, x: Any, out: Any
 ) -> Any:
     """For the tiles A of one row: out[row] += A x[column] and out[column] += Aᵀ x[row]."""
 
     def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        from numba.core.cgutils import alloca_once_value, for_range
-
-        where, entries, levels, sums = (
-            Rows(context, code, signature.args[k], arguments[k], TILE) for k in (0, 1, 5, 6)
+        where, factors, entries, levels, sums = (
+            Rows(context, code, signature.args[k], arguments[k], width)
+            for k, width in ((0, 1), (1, 1), (2, TILE**2), (6, TILE), (7, TILE))
         )
-        own = levels[arguments[4]]
-        spread = [own.like(own.lane(i)) for i in range(TILE)]
-        totals = [alloca_once_value(code, own.like(0.0).value) for _ in range(TILE)]
-        with for_range(code, arguments[3], arguments[2]) as loop:
-            column = code.load(code.gep(where.data, [loop.index]))
-            column = code.zext(column, loop.index.type)
-            other, gained = levels[column], sums[column]
-            for i, total in enumerate(totals):
-                at = code.add(code.mul(loop.index, column.type(TILE)), column.type(i))
-                line = entries[at].widened()
-                code.store((line * other + Lanes(code, code.load(total))).value, total)
-                gained = line * spread[i] + gained
-            sums[column] = gained
-        sums[arguments[4]] += Lanes.of_sums([Lanes(code, code.load(total)) for total in totals])
+        places = np.arange(TILE**2).reshape(TILE, TILE)
+        own = levels[arguments[5]].picked(places // TILE)
+        total = alloca_once_value(code, own.like(0.0).value)
+        with for_range(code, arguments[4], arguments[3]) as loop:
+            column = code.zext(where[loop.index].lane(0), loop.index.type)
+            tile, scale = entries[loop.index].widened(), factors[loop.index].widened().lane(0)
+            gained = tile * (levels[column] * scale).picked(places % TILE)
+            code.store((gained + Lanes(code, code.load(total))).value, total)
+            given = (tile * own).picked(places[:2]) + (tile * own).picked(places[2:])
+            sums[column] += (given.picked(places[0]) + given.picked(places[1])) * scale
+        a, b, c, d = map(Lanes(code, code.load(total)).picked, places.T)
+        sums[arguments[5]] += a + b + c + d
 
-    return types.void(columns, tiles, types.int64, types.int64, types.int64, x, out), generate
+    index = types.int64
+    return types.void(columns, scales, tiles, index, index, index, x, out), generate
 
 
 @kernel
 def _product(
-    starts: np.ndarray, columns: np.ndarray, tiles: np.ndarray, x: np.ndarray, out: np.ndarray
+    starts: np.ndarray,
+    columns: np.ndarray,
+    scales: np.ndarray,
+    tiles: np.ndarray,
+    low: int,
+    high: int,
+    x: np.ndarray,
+    out: np.ndarray,
 ) -> None:
+    """Of the tiles from `low` to `high`."""
     for row in range(len(starts) - 1):
-        if starts[row + 1] > starts[row]:
-            _add_row(columns, tiles, starts[row], starts[row + 1], row, x, out)
+        start, end = max(starts[row], low), min(starts[row + 1], high)
+        if end > start:
+            _add_row(columns, scales, tiles, start, end, row, x, out)
 
 
-def packed(matrix: sparse.bsr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Single precision halves the traffic; the sums are still made in double."""
-    return (
-        matrix.indptr.astype(np.int64),
-        matrix.indices.astype(np.uint32),
-        matrix.data.astype(np.float32).ravel(),
-    )
-
-
-def symmetric_product(matrix: tuple[np.ndarray, ...], x: np.ndarray) -> np.ndarray:
-    """(A + Aᵀ) x for a `packed` matrix A."""
+def _share(matrices: list[Packed], x: np.ndarray, part: int, parts: int) -> np.ndarray:
     out = np.zeros(len(x))
-    _product(*matrix, x, out)
+    for matrix in matrices:
+        count = len(matrix[1])
+        _product(*matrix, count * part // parts, count * (part + 1) // parts, x, out)
     return out
 
 
+def product(matrices: list[Packed], x: np.ndarray) -> np.ndarray:
+    """With the sum of these matrices. How the work is shared does not depend on the machine."""
+    if sum(len(matrix[1]) for matrix in matrices) < LARGE:
+        return _share(matrices, x, 0, 1)
+    return np.add(*side_by_side(*(partial(_share, matrices, x, part, 2) for part in (0, 1))))
+
+
+@kernel
+def _pack(tiles: np.ndarray, chosen: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Whole numbers for the chosen tiles, of which the largest in each is 127."""
+    for k in range(len(chosen)):
+        largest = 1e-300
+        for entry in range(TILE**2):
+            largest = max(largest, abs(tiles[chosen[k], entry]))
+        scales[k] = largest / 127
+        for entry in range(TILE**2):
+            out[k, entry] = np.rint(tiles[chosen[k], entry] * (127 / largest))
+
+
+def packed(
+    matrix: sparse.bsr_array, chosen: np.ndarray | None = None, rough: bool = False
+) -> Packed:
+    """The `chosen` tiles, by default all. `rough` entries are right to 0.4 % of the largest."""
+    rows = np.arange(len(matrix.indices)) if chosen is None else np.flatnonzero(chosen)
+    tiles, scales = matrix.data.reshape(-1, TILE**2), np.ones(len(rows), np.float32)
+    if rough:
+        _pack(tiles, rows, scales, entries := np.empty((len(rows), TILE**2), np.int8))
+    else:
+        entries = tiles[rows].astype(np.float32)
+    columns = matrix.indices[rows].astype(np.uint32)
+    return rows.searchsorted(matrix.indptr), columns, scales, entries.ravel()
+
+
+def arranged(
+    rows: np.ndarray, columns: np.ndarray, size: int
+) -> tuple[sparse.bsr_array, np.ndarray]:
+    """A square matrix of `size` tiles a side with zeros in these tiles, and where each one lies."""
+    order = sparse.csr_array((np.arange(len(rows)), (rows, columns)), (size, size))
+    places = np.empty(len(rows), np.int64)
+    places[order.data] = np.arange(len(rows))
+    parts = np.zeros((len(rows), TILE, TILE)), order.indices, order.indptr
+    return sparse.bsr_array(parts, shape=(TILE * size,) * 2), places
+
+
 def tiled(rows: np.ndarray, columns: np.ndarray, tiles: np.ndarray, size: int) -> sparse.bsr_array:
-    """The square matrix of `size` tiles a side that has these tiles."""
-    order = np.argsort(rows * size + columns)
-    starts = np.append(0, np.bincount(rows, minlength=size).cumsum())
-    return sparse.bsr_array((tiles[order], columns[order], starts), shape=(TILE * size,) * 2)
+    matrix, places = arranged(rows, columns, size)
+    matrix.data[places] = tiles
+    return matrix

@@ -38,7 +38,7 @@ def matrix_of(enclosure):
 def test_reciprocal_conservative_and_never_from_cold_to_hot(family, order):
     enclosure = enclosure_of(room(cells=3, order=order, family=family), INNER + CORE, accuracy=0.03)
     matrix, root = matrix_of(enclosure), np.sqrt(enclosure.region.weights)
-    assert len(enclosure.exchange._fits[2])  # some links are between clusters
+    assert len(enclosure.exchange._fits[1])  # some links are between clusters
     assert abs(matrix - matrix.T).max() < 1e-15
     assert abs(matrix.sum(axis=1)).max() < 1e-15
     assert np.linalg.eigvalsh(matrix / np.outer(root, root)).min() > -1e-12

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import os
 import platform
 import shutil
@@ -33,11 +34,17 @@ Row = dict[str, Any]
 THIS = Installation()
 US = THIS.command
 OWN_FILES = {"own script": ("script", "geometry/oven.py"), "own mesh": ("file", "meshes/oven.msh")}
-STEP = 50  # s, for CalculiX and for us when we do as it does
+# CalculiX's Euler steps, as (until, step) in s. They are short where the oven changes fast, which
+# keeps their error near 3 K, well under that of its mesh.
+STEPS = ((1500, 20), (4800, 100), (5100, 10), (5500, 25), (math.inf, 50))
+# Our mesh.refinement, time.tolerance in K and enclosure's accuracy, from the cheapest up.
+LADDER = ((0.3, 8, 3e-3), (0.4, 4, 3e-3), (0.5, 4, 3e-3), (0.7, 2, 2e-3), (1, 1, 1e-3))
 SCALING = (0.5, 1.0, 1.5, 2.4)  # the last has over ten times the default's unknowns
 NOTES = {
-    "calculix": "One mesh and the same cores. CalculiX's bricks have 20 nodes and ours 27. The "
-    "error is the probes' greatest distance from the reference cycle, the coarse mesh's included.",
+    "calculix": "The error is the probes' greatest distance from the reference cycle. CalculiX is "
+    "given its deck and our view factors for free; our times include start-up, meshing and view "
+    "factors. We try ever finer settings until one is at least as accurate as CalculiX, and take "
+    "the middle of three runs of that one. CalculiX's bricks have 20 nodes and ours 27.",
     "viewfactors": "The error is the greatest in a view factor between named surfaces. `compute_s` "
     "leaves out imports and compilation. The oven has no exact answer: its reference is our own "
     "run at the finest accuracy listed.",
@@ -61,6 +68,19 @@ def probe_error(times: np.ndarray, probes: dict[str, np.ndarray]) -> float | Non
         if f"{name}_degC" in (table.dtype.names or ())
     ]
     return float(np.max(misses)) if np.size(misses) else None
+
+
+def euler_steps(end: float) -> str:
+    """The setting for `STEPS` up to that time. Fixed steps end on every output."""
+    times = [0.0]
+    while times[-1] < end:
+        times.append(min(times[-1] + next(s for until, s in STEPS if times[-1] < until), end))
+    longest = max(step for _, step in STEPS)
+    return f'time={{end={end}, output_at={times[1:]}, step={longest}, scheme="euler"}}'
+
+
+def _middle(rows: list[Row]) -> Row:
+    return sorted(rows, key=lambda row: row["wall_s"])[len(rows) // 2]
 
 
 class Bench:
@@ -145,28 +165,43 @@ class Bench:
         ratios = {"time_ratio": "wall_s", "memory_ratio": "peak_memory_MB"}
         return [row | {n: row[key] / rows[0][key] for n, key in ratios.items()} for row in rows]
 
+    def _ccx(self, case: fem_oven.Case) -> Row:
+        write_deck(case, deck := self.folder / "ccx.inp")
+        cost = self._measure("ccx", ccx.command(deck))
+        ccx.refuse_unfinished(deck)
+        unknowns = len(used_nodes(fem_oven.load_mesh(case)))
+        return {"unknowns": unknowns} | cost | {"error_K": probe_error(*ccx.read_probes(deck))}
+
+    def _as_accurate(self, peer: Row) -> Iterator[Row]:
+        """Our runs up the ladder. Only one that is at least as accurate gets a ratio of times."""
+        for refinement, tolerance, accuracy in LADDER:
+            name, words = f"ours-{refinement}", f"{refinement}, {tolerance} K, {accuracy}"
+            settings = [f"mesh.refinement={refinement}", f"time.tolerance={tolerance}"]
+            settings += [f"enclosure.cavity.accuracy={accuracy}"]
+            row = self._oven(name, settings, "--no-report")
+            if matched := row["error_K"] <= peer["error_K"]:
+                row = _middle([row, *(self._oven(name, settings, "--no-report") for _ in range(2))])
+                row["times_faster"] = peer["wall_s"] / row["wall_s"]
+            yield {"program": "fem-oven", "setting": words} | row
+            if matched:
+                return
+        log.warning("None of our settings was as accurate as CalculiX.")
+
     def calculix(self) -> Iterator[Row]:
         self._warm_up()
         time = self.case(self.coarse).time
         assert time
-        fixed = f"end={time.end}, output_every={time.output_every}, step={time.step or STEP}"
-        alike = [*self.coarse, f'time={{{fixed}, scheme="euler"}}']
-        rows = {
-            "fem-oven, its own steps": self._oven("own-steps", self.coarse, "--no-report"),
-            "fem-oven, CalculiX's steps": self._oven("same-steps", alike, "--no-report"),
-        }
-        if shutil.which("ccx"):
-            deck, case = self.folder / "ccx.inp", self.case(alike)
-            write_deck(case, deck)
-            cost = self._measure("ccx", ccx.command(deck))
-            ccx.refuse_unfinished(deck)
-            cost |= {"error_K": probe_error(*ccx.read_probes(deck))}
-            for row in rows.values():
-                row["times_faster"] = cost["wall_s"] / row["wall_s"]
-            rows["CalculiX"] = {"unknowns": len(used_nodes(fem_oven.load_mesh(case)))} | cost
-        else:
+        own = f'time={{end={time.end}, output_every=100, step={time.step}, scheme="euler"}}'
+        alike = [*self.coarse, own if time.step else euler_steps(time.end)]
+        label = {"program": "fem-oven", "setting": "CalculiX's mesh and steps"}
+        yield label | self._oven("same-steps", alike, "--no-report")
+        if not shutil.which("ccx"):
             log.warning("CalculiX's ccx is not on the PATH, so it is left out.")
-        yield from ({"program": name} | row for name, row in rows.items())
+            return
+        peer = self._ccx(self.case(alike))
+        yield {"program": "CalculiX", "setting": self.coarse[0]} | peer
+        if peer["error_K"] is not None:  # the run reached the reference's first time
+            yield from self._as_accurate(peer)
 
     def viewfactors(self) -> Iterator[Row]:
         programs = [name for name in views.PROGRAMS if find_spec(name.replace("-", "_"))]
@@ -197,7 +232,7 @@ class Bench:
             row = self._oven("default" if compiled else "first", [], compiled=compiled)
             yield {"command": "fem-oven run oven", "compiled": "yes" if compiled else "no"} | row
         costs = [self._measure("help", [*US, "--help"]) for _ in range(5)]
-        yield {"command": "fem-oven --help"} | sorted(costs, key=lambda cost: cost["wall_s"])[2]
+        yield {"command": "fem-oven --help"} | _middle(costs)
 
     def compare(self) -> Iterator[Row]:
         own, labels, runs = dict(OWN_FILES), [], list[Callable[[], Row]]()

@@ -347,6 +347,16 @@ def test_the_command_runs_the_deck_and_keeps_earlier_ones(tmp_path):
     assert main(command) == 2
 
 
+@needs_ccx
+def test_a_steady_run_in_several_increments_gives_only_its_last(tmp_path):
+    case = case_of(tmp_path, rod(), temperature=HELD, probes={"p": [0.05, 0.01, 0.01]})
+    write_deck(case, deck := tmp_path / "job.inp")
+    deck.write_text(deck.read_text().replace("STATE\n1., 1.", "STATE\n0.5, 1."))
+    run_deck(deck)
+    assert deck.with_suffix(".dat").read_text().count("PROBES") == 2
+    assert read_probes(deck)[1]["p"] == pytest.approx([900])
+
+
 def test_the_oven_exports_with_all_its_cells_faces_and_power(tmp_path):
     case = fem_oven.load_case("oven")
     write_deck(case, tmp_path / "oven.inp", our_factors=False)

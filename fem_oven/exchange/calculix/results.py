@@ -45,10 +45,12 @@ def read_probes(deck: Path) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Times in s (0 if steady) and the probes' temperatures in K, from the deck's .dat file."""
     text = deck.read_text("ascii")
     outputs = _OUTPUT.findall(deck.with_suffix(".dat").read_text(errors="replace"))
+    if "STEADY STATE" in text:  # if it cut its increment, the earlier ones had part of the loads
+        outputs = [(0, table) for _, table in outputs[-1:]]
     fields = [dict(np.array(table.split(), float).reshape(-1, 2).tolist()) for _, table in outputs]
     probes: dict[str, np.ndarray] = {}
     for row in text.split("\n"):
         if row.startswith(PROBE):
             name, node, weight = json.loads(row.removeprefix(PROBE))
             probes[name] = probes.get(name, 0) + weight * np.array([f[node] for f in fields])
-    return np.array([float(time) for time, _ in outputs]) * ("STEADY STATE" not in text), probes
+    return np.array([float(time) for time, _ in outputs]), probes

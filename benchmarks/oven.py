@@ -44,7 +44,7 @@ NOTES = {
     "calculix": "The error is the probes' greatest distance from the reference cycle. CalculiX is "
     "given its deck and our view factors for free; our times include start-up, meshing and view "
     "factors. We try ever finer settings until one is at least as accurate as CalculiX, and take "
-    "the middle of three runs of that one. CalculiX's bricks have 20 nodes and ours 27.",
+    "the median time of that one's repeats. CalculiX's bricks have 20 nodes and ours 27.",
     "viewfactors": "The error is the greatest in a view factor between named surfaces. `compute_s` "
     "leaves out imports and compilation. The oven has no exact answer: its reference is our own "
     "run at the finest accuracy listed.",
@@ -180,7 +180,8 @@ class Bench:
             settings += [f"enclosure.cavity.accuracy={accuracy}"]
             row = self._oven(name, settings, "--no-report")
             if matched := row["error_K"] <= peer["error_K"]:
-                row = _middle([row, *(self._oven(name, settings, "--no-report") for _ in range(2))])
+                again = [self._oven(name, settings, "--no-report") for _ in range(1, self.repeats)]
+                row = _middle([row, *again])
                 row["times_faster"] = peer["wall_s"] / row["wall_s"]
             yield {"program": "fem-oven", "setting": words} | row
             if matched:

@@ -33,6 +33,19 @@ def test_the_error_is_taken_at_the_reference_times_that_were_run():
     assert error(times / 3, probes) is None
 
 
+def test_our_lead_is_that_of_the_first_setting_that_is_as_accurate():
+    class Bench(data_module("benchmarks", "oven").Bench):
+        def __init__(self, *runs):
+            self.runs, self.repeats = iter(runs), 3
+
+        def _oven(self, *_):
+            return dict(zip(("error_K", "wall_s"), next(self.runs), strict=True))
+
+    bench = Bench((5.1, 1), (4, 9), (4, 2), (4, 3))
+    rows = list(bench._as_accurate({"error_K": 5, "wall_s": 60}))
+    assert [row.get("times_faster") for row in rows] == [None, 20]
+
+
 def test_the_shadowed_scene_is_shapiros():
     views = data_module("benchmarks", "view_factors")
     matrix = views.ours(views.shapiro(2), "1e-3")

@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--beside", type=Path, metavar="PATH", help="compare: another checkout, or another python"
     )
-    parser.add_argument("--repeats", type=int, help="of compare and properties (default 3)")
+    parser.add_argument("--repeats", type=int, help="of the runs that are compared (default 3)")
     add_settings(parser)
     add_out(parser)
 
@@ -31,7 +31,10 @@ def execute(options: argparse.Namespace) -> None:
     for flag, count in (("--threads", options.threads), ("--repeats", repeats)):
         if count < 1:
             raise InputError("must be at least 1", flag)
-    for name, users in (("beside", ["compare"]), ("repeats", ["compare", "properties"])):
+    for name, users in (
+        ("beside", ["compare"]),
+        ("repeats", ["calculix", "compare", "properties"]),
+    ):
         if getattr(options, name) and not set(users) & set(parts):
             raise InputError(f"goes with {' or '.join(users)}; leave it out", f"--{name}")
 

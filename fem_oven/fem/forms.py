@@ -8,15 +8,20 @@ it at each point for those few modes, and one product with a table of the shape 
 cells' matrices. On a 27-node hexahedron, that is 16 evaluations of the form in place of 729.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
-from skfem import AbstractBasis, BilinearForm, DiscreteField, LinearForm
+from scipy import sparse
+from skfem import AbstractBasis, BilinearForm, DiscreteField, Functional, LinearForm
 
-from fem_oven.fem.quadrature import Sampling
+from fem_oven.fem.quadrature import Sampling, tabulated
+from fem_oven.fem.shapes import Shape
+
+Form = BilinearForm | LinearForm | Functional
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their rows and their columns
 
 
 class AtPoints(NamedTuple):
@@ -41,12 +46,7 @@ class _Field(DiscreteField):
         return self.gradient()
 
 
-def _column(values: np.ndarray) -> np.ndarray:
-    """From (cell, point, ...) to the layout of a form, with each point as an element."""
-    return np.moveaxis(values.reshape(-1, 1, *values.shape[2:]), (0, 1), (-2, -1))
-
-
-class PointBasis(AbstractBasis):
+class _PointBasis(AbstractBasis):
     """A scikit-fem basis whose elements are single points, with these modes at each."""
 
     def __init__(self, weights: np.ndarray, modes: list[DiscreteField]) -> None:
@@ -59,17 +59,37 @@ class PointBasis(AbstractBasis):
         return {}
 
 
-def arguments(part: Sampling, start: int, fields: dict[str, Any]) -> dict[str, Any]:
-    """The `w` of a form, on a part whose points are numbered from `start`."""
+def pointwise(form: Form, weights: np.ndarray, modes: list[DiscreteField], **w: Any) -> np.ndarray:
+    """Each point's weighted integrand, as ([trial mode,] test mode, *weights.shape)."""
+    found = form.elemental(_PointBasis(weights, modes), **w)
+    return found.data.reshape(*found.local_shape, *weights.shape)
 
-    def convert(field: Any) -> Any:
+
+def between(
+    form: BilinearForm,
+    weights: np.ndarray,
+    trial: sparse.csr_array,
+    test: sparse.csr_array,
+    **w: Any,
+) -> sparse.csr_array:
+    """The matrix of a form without gradients, whose functions two operators read at the points."""
+    factors = pointwise(form, weights, [DiscreteField(np.ones((1, 1)))], **w)
+    return (test.T @ sparse.diags_array(factors.ravel()) @ trial).tocsr()
+
+
+def _column(values: np.ndarray) -> np.ndarray:
+    """From (cell, point, ...) to the layout of a form, with each point as an element."""
+    return values.transpose(*range(2, values.ndim), 0, 1).reshape(*values.shape[2:], -1, 1)
+
+
+def _arguments(parts: list[Sampling], fields: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The `w` of a form on each part."""
+
+    def convert(field: Any, part: Sampling, start: int) -> Any:
         if isinstance(field, AtPoints):
-            values = np.asarray(field.values)
-            return (
-                _column(values[None, start : start + part.weights.size])
-                if values.ndim
-                else field.values
-            )
+            if not (values := np.asarray(field.values)).ndim:
+                return float(values)
+            return _column(values[None, start : start + part.weights.size])
         if np.ndim(field) != 1:
             return field
         if len(field) != len(part.mesh.points):
@@ -77,30 +97,74 @@ def arguments(part: Sampling, start: int, fields: dict[str, Any]) -> dict[str, A
         values = np.asarray(field)[part.block.nodes] @ part.values.T
         return _Field(_column(values), lambda: _column(part.gradient_of(field)))
 
-    given = {"x": _column(part.points)}
-    if part.block.shape.dim < part.mesh.dim:
-        given["n"] = _column(part.normals)
-    return given | {name: convert(field) for name, field in fields.items()}
+    start = 0
+    for part in parts:
+        given = {"x": _column(part.points)}
+        if part.block.shape.dim < part.mesh.dim:
+            given["n"] = _column(part.normals)
+        yield given | {name: convert(field, part, start) for name, field in fields.items()}
+        start += part.weights.size
 
 
-def local(
-    form: BilinearForm | LinearForm, part: Sampling, w: dict[str, Any]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The places in a cell's flattened matrix or vector that can be filled, and each cell's."""
-    cells, points = part.weights.shape
-    flat = np.broadcast_to(0.0, (part.mesh.dim, cells * points, 1))
-    value = _Field(flat[0] + 1, lambda: flat)
-    data = form.elemental(PointBasis(part.weights, [value]), **w).data
-    table = part.values[None]  # (mode, point, node)
-    if "grad" in vars(value):
-        slopes = np.ascontiguousarray(_column(part.inverse_map().swapaxes(2, 3)))
-        modes = [value, *(DiscreteField(flat[0], grad=slope) for slope in slopes)]
-        data = form.elemental(PointBasis(part.weights, modes), **w).data
-        table = np.vstack([table, part.block.shape.gradients(part.rule[0]).swapaxes(0, 1)])
-    table = np.where(abs(table) < 1e-13, 0, table)
-    if isinstance(form, BilinearForm):
-        table = np.einsum("aqj,bqi->abqij", table, table).reshape(len(table) ** 2, points, -1)
-    data = data.reshape(len(table), cells, points)
-    used = data.any(axis=(1, 2))
-    places = np.flatnonzero(table[used].any(axis=(0, 1)))
-    return places, np.tensordot(data[used], table[used][..., places], ([0, 2], [0, 1]))
+@lru_cache(64)
+def _table(shape: Shape, at: bytes, used: tuple[tuple[int, ...], ...]) -> tuple[np.ndarray, ...]:
+    """The places that these modes, or pairs of modes, fill in a cell, and what each puts there."""
+    modes = tabulated(shape, at)
+    modes = np.where(abs(modes) < 1e-13, 0, modes)
+    table = np.array([modes[pair[-1]] for pair in used])
+    if len(used[0]) == 2:
+        table = table[..., None] * np.array([modes[trial] for trial, _ in used])[:, :, None]
+    table = table.reshape(len(used) * modes.shape[1], -1)
+    places = np.flatnonzero(table.any(axis=0))
+    return *np.divmod(places, modes.shape[2]), table[:, places]
+
+
+def by_cell(form: Form, parts: list[Sampling], **fields: Any) -> Iterator[Entries]:
+    """The cells' matrices, as (cell, entry). The entries of a vector are placed by column."""
+    for part, w in zip(parts, _arguments(parts, fields), strict=True):
+        flat = np.broadcast_to(0.0, (part.mesh.dim, part.weights.size, 1))
+        modes = [_Field(flat[0] + 1, flat.view)]
+        data = pointwise(form, part.weights, modes, **w)
+        if "grad" in vars(modes[0]):
+            slopes = _column(part.inverse_map().swapaxes(2, 3))
+            modes += [DiscreteField(flat[0], grad=slope) for slope in slopes]
+            data = pointwise(form, part.weights, modes, **w)
+        used = data.any(axis=(-2, -1))
+        used.flat[0] |= not used.any()
+        key = tuple(map(tuple, np.argwhere(used).tolist()))
+        rows, columns, table = _table(part.block.shape, part.rule[0].tobytes(), key)
+        nodes = part.block.nodes.astype(np.int32)
+        yield np.hstack(data[used]) @ table, nodes.take(rows, 1), nodes.take(columns, 1)
+
+
+def scatter(parts: Iterable[Entries], size: int) -> sparse.csr_array:
+    """The sum of all entries, as a square matrix."""
+    sums: list[sparse.csr_array] = []
+    for part in parts:
+        values, *places = (array.ravel() for array in np.broadcast_arrays(*part))
+        sums.append(sparse.csr_array((values, places), (size, size)))
+        while len(sums) > 1 and sums[-2].nnz < 2 * sums[-1].nnz:  # like sizes: n log n in all
+            sums.append(sums.pop() + sums.pop())
+    return sum(reversed(sums[:-1]), sums[-1])
+
+
+def significant(values: np.ndarray) -> np.ndarray:
+    """Which entries of each cell are not round-off, which would double the cost of a product."""
+    sizes = abs(values)
+    return ~(sizes <= 1e-14 * sizes.max(axis=1, keepdims=True).clip(max=1e290))
+
+
+def assemble(form: Form, parts: list[Sampling], **fields: Any) -> Any:
+    """What `Region.assemble` gives, on these parts."""
+    if isinstance(form, Functional):
+        pairs = zip(parts, _arguments(parts, fields), strict=True)
+        return sum(form.assemble(_PointBasis(part.weights, []), **w) for part, w in pairs)
+    size, cells = len(parts[0].mesh.points), by_cell(form, parts, **fields)
+    if isinstance(form, LinearForm):
+        return sum(np.bincount(nodes.ravel(), values.ravel(), size) for values, _, nodes in cells)
+    return scatter(map(_pruned, cells), size)
+
+
+def _pruned(entries: Entries) -> Entries:
+    kept = np.flatnonzero(significant(entries[0]))
+    return entries[0].take(kept), entries[1].take(kept), entries[2].take(kept)

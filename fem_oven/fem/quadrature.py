@@ -1,7 +1,7 @@
 """Quadrature rules, and the isoparametric map of a block at their points."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -9,6 +9,13 @@ from fem_oven.fem.mesh import Block, Mesh
 from fem_oven.fem.shapes import SHAPES, Shape
 
 Rule = tuple[np.ndarray, np.ndarray]  # reference points and weights
+
+
+def _library(domain: str, degree: int) -> Rule:
+    from skfem import quadrature, refdom
+
+    points, weights = quadrature.get_quadrature(getattr(refdom, f"Ref{domain}"), degree)
+    return points.T, weights
 
 
 def _product(first: Rule, second: Rule) -> Rule:
@@ -19,29 +26,22 @@ def _product(first: Rule, second: Rule) -> Rule:
 @cache
 def gauss_rule(shape: Shape) -> Rule:
     """Positive weights, exact for the product of two shape functions on a straight cell."""
-    from skfem.quadrature import get_quadrature
-    from skfem.refdom import RefLine, RefTet, RefTri
-
-    def tabulated(domain: type, degree: int) -> Rule:
-        points, weights = get_quadrature(domain, degree)
-        return points.T, weights
 
     def rule(family: str) -> Rule:
         return gauss_rule(SHAPES[family, shape.order])
 
     match shape.family:
         case "line":
-            return tabulated(RefLine, 2 * shape.order + 1)
+            return _library("Line", 2 * shape.order + 1)
         case "triangle":
-            return tabulated(RefTri, 3 + shape.order)
+            return _library("Tri", 3 + shape.order)
         case "tetra":
-            return tabulated(RefTet, 2 if shape.order == 1 else 6)
+            return _library("Tet", 2 if shape.order == 1 else 6)
         case "pyramid":  # a cube collapsed to the apex
-            points, weights = _product(rule("quad"), tabulated(RefLine, 2 * shape.order + 3))
+            points, weights = _product(rule("quad"), _library("Line", 2 * shape.order + 3))
             depth = points[:, 2:]
-            return np.hstack([(2 * points[:, :2] - 1) * depth, -depth]), 4 * weights * depth.T[
-                0
-            ] ** 2
+            across = (2 * points[:, :2] - 1) * depth
+            return np.hstack([across, -depth]), 4 * weights * depth[:, 0] ** 2
     base = {"quad": "line", "wedge": "triangle", "hexahedron": "quad"}[shape.family]
     return _product(rule(base), rule("line"))
 
@@ -49,13 +49,7 @@ def gauss_rule(shape: Shape) -> Rule:
 @cache
 def collocation_rule(shape: Shape) -> Rule:
     """A face's Gauss rule with as many points as nodes, so that values there fix a field."""
-    if shape.family != "triangle":
-        return gauss_rule(shape)
-    from skfem.quadrature import get_quadrature
-    from skfem.refdom import RefTri
-
-    points, weights = get_quadrature(RefTri, 2 * shape.order)
-    return points.T, weights
+    return _library("Tri", 2 * shape.order) if shape.family == "triangle" else gauss_rule(shape)
 
 
 @cache
@@ -65,21 +59,27 @@ def nodal_rule(shape: Shape) -> Rule:
     return shape.points, weights @ shape.values(points)
 
 
+@lru_cache(256)
+def tabulated(shape: Shape, at: bytes) -> np.ndarray:
+    """The shape functions and their slopes ∂/∂ξ, as (value or ξ, point, node)."""
+    points = np.frombuffer(at).reshape(-1, shape.dim)
+    return np.array([shape.values(points), *shape.gradients(points).swapaxes(0, 1)])
+
+
 def tangents(points: np.ndarray, block: Block, at: np.ndarray) -> np.ndarray:
-    """dx/dξ as (cell, point, ξ, x)."""
-    corners = points[block.nodes]
-    corners -= corners[:, :1]  # keeps the digits of small cells far from the origin
-    gradients = block.shape.gradients(at)
-    return (gradients.reshape(-1, corners.shape[1]) @ corners).reshape(
-        len(block), *gradients.shape[:2], -1
-    )
+    """dx/dξ as (cell, point, ξ, x). Each component lies together in memory."""
+    corners = points.take(block.nodes, axis=0).transpose(2, 0, 1).astype(float, order="C")
+    corners -= corners[..., :1].copy()  # keeps the digits of small cells far from the origin
+    slopes = tabulated(block.shape, at.astype(float).tobytes())[1:, None]
+    return (corners @ slopes.swapaxes(2, 3)).transpose(2, 3, 0, 1)
 
 
-def _cofactors(rows: np.ndarray) -> np.ndarray:
-    """det × the gradient of each reference coordinate."""
-    if rows.shape[-1] == 2:
-        return rows[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
-    return np.cross(rows[..., [1, 2, 0], :], rows[..., [2, 0, 1], :])
+def _cofactors(rows: np.ndarray, k: int) -> list[np.ndarray]:
+    """det × the gradient of the kth reference coordinate, for tangents as (ξ, x, ...)."""
+    a, b = rows[k - 2], rows[k - 1]
+    if len(rows) == 2:
+        return [-b[1], b[0]] if k else [b[1], -b[0]]
+    return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
 
 
 def area_vectors(rows: np.ndarray) -> np.ndarray:
@@ -91,11 +91,8 @@ def area_vectors(rows: np.ndarray) -> np.ndarray:
 
 def determinants(points: np.ndarray, block: Block, at: np.ndarray) -> np.ndarray:
     """Signed Jacobians of cells, as (cell, point)."""
-    parts = []
-    for chunk in block.chunks():
-        rows = tangents(points, chunk, at)
-        parts.append(np.einsum("eqx,eqx->eq", rows[..., 0, :], area_vectors(rows[..., 1:, :])))
-    return np.concatenate(parts)
+    parts = (tangents(points, chunk, at).transpose(2, 3, 0, 1) for chunk in block.chunks())
+    return np.concatenate([sum(map(np.multiply, rows[0], _cofactors(rows, 0))) for rows in parts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +106,16 @@ class Sampling:
     @cached_property
     def values(self) -> np.ndarray:
         """Shape functions, as (point, node)."""
-        return self.block.shape.values(self.rule[0])
+        return tabulated(self.block.shape, self.rule[0].tobytes())[0]
+
+    @property
+    def nodal(self) -> bool:
+        """Whether the points are the nodes."""
+        return self.rule[0] is self.block.shape.points
 
     @property
     def points(self) -> np.ndarray:
-        return self.values @ self.mesh.points[self.block.nodes]
+        return self.values @ self.mesh.points.take(self.block.nodes, axis=0)
 
     @property
     def areas(self) -> np.ndarray:
@@ -135,7 +137,7 @@ class Sampling:
         if mesh.kind != "axisymmetric":
             return weights * mesh.thickness
         radius = self.points[..., 0]
-        if at is self.block.shape.points:  # the row sum, as nodes on the axis need a share too
+        if self.nodal:  # the row sum, as nodes on the axis need a share too
             own = 1 / 4 if self.block.shape.family == "triangle" else 1 / 3
             radius = own * radius + (1 - own) * radius.mean(axis=1, keepdims=True)
         return weights * 2 * np.pi * radius
@@ -145,11 +147,10 @@ class Sampling:
         rows = tangents(self.mesh.points, self.block, self.rule[0])
         if (dim := self.block.shape.dim) < self.mesh.dim:  # along a face
             rows = np.concatenate([rows, self.normals[:, :, None]], axis=2)
-        cofactors = _cofactors(rows)
-        cofactors /= np.einsum("eqx,eqx->eq", rows[..., 0, :], cofactors[..., 0, :])[
-            ..., None, None
-        ]
-        return cofactors[..., :dim, :].swapaxes(-1, -2)
+        rows = rows.transpose(2, 3, 0, 1)
+        cofactors = np.array([_cofactors(rows, k) for k in range(dim)])
+        cofactors /= (rows[0] * cofactors[0]).sum(axis=0)
+        return cofactors.transpose(2, 3, 1, 0)
 
     def gradients(self) -> np.ndarray:
         """Gradients of the shape functions in 1/m, as (cell, point, x, node)."""

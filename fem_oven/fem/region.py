@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from skfem import BilinearForm, Functional, LinearForm
 
-from fem_oven.fem.forms import PointBasis, arguments, local
+from fem_oven.fem.forms import Form, assemble
 from fem_oven.fem.mesh import Block, Mesh
 from fem_oven.fem.quadrature import Rule, Sampling, samplings
 from fem_oven.fem.shapes import Shape
+
+
+def shares_of(parts: list[Sampling]) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of these parts and ∫ φᵢ of each."""
+    nodes = np.concatenate([np.empty(0, int), *(part.block.nodes.ravel() for part in parts)])
+    shares = np.concatenate([[], *((part.weights @ part.values).ravel() for part in parts)])
+    total = np.bincount(nodes, shares)
+    return np.flatnonzero(total), total[total != 0]
 
 
 class Region:
@@ -83,12 +90,7 @@ class Region:
 
     @cached_property
     def shares(self) -> tuple[np.ndarray, np.ndarray]:
-        """The region's nodes and ∫ φᵢ of each."""
-        total = np.zeros(len(self.mesh.points))
-        for part in self.parts:
-            np.add.at(total, part.block.nodes, part.weights @ part.values)
-        nodes = np.flatnonzero(total)
-        return nodes, total[nodes]
+        return shares_of(self.parts)
 
     def mass(self, coefficient: np.ndarray | float) -> sparse.csr_array:
         """∫ coefficient φᵢ φⱼ."""
@@ -104,33 +106,11 @@ class Region:
             [reduce(field[p.block.nodes], axis=1).repeat(len(p.rule[1])) for p in self.parts]
         )
 
-    def assemble(self, form: BilinearForm | LinearForm | Functional, **fields: Any) -> Any:
+    def assemble(self, form: Form, **fields: Any) -> Any:
         """The sparse matrix, the nodal vector or the number that a scikit-fem form gives.
 
         The form finds the position in `w.x`, a face's outward normal in `w.n`, and each of the
         `fields` by its name. A field is a number, an `AtPoints`, or an array with a value for each
         node, which arrives with its `grad`. On faces, gradients are those along the face.
         """
-        size, start, pieces = len(self.mesh.points), 0, []
-        for part in self.parts:
-            w, nodes = arguments(part, start, fields), part.block.nodes.astype(np.int32)
-            start += part.weights.size
-            if isinstance(form, Functional):
-                pieces.append(form.assemble(PointBasis(part.weights, []), **w))
-                continue
-            places, data = local(form, part, w)
-            rows, columns = np.divmod(places, nodes.shape[1])
-            if isinstance(form, LinearForm):
-                pieces.append(np.bincount(nodes[:, columns].ravel(), data.ravel(), size))
-            else:
-                ends = nodes[:, rows].ravel(), nodes[:, columns].ravel()
-                pieces.append(sparse.csr_array((data.ravel(), ends), (size, size)))
-        matrix = sum(pieces[1:], pieces[0])
-        if not isinstance(form, BilinearForm):
-            return matrix
-        # Round-off where the exact entry is zero would double the cost of every product.
-        scale = np.sqrt(abs(matrix.diagonal()))
-        bound = 1e-14 * scale.repeat(np.diff(matrix.indptr)) * scale[matrix.indices]
-        matrix.data[abs(matrix.data) < bound] = 0
-        matrix.eliminate_zeros()
-        return matrix
+        return assemble(form, self.parts, **fields)

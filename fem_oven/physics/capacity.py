@@ -3,13 +3,15 @@
 Stepping H itself, not ρ c dT/dt, conserves energy however sharply the capacity varies.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from skfem import BilinearForm
 
 from fem_oven.case.materials import Material
-from fem_oven.fem.region import Region
+from fem_oven.fem.forms import assemble
+from fem_oven.fem.region import Region, shares_of
 from fem_oven.physics.integral import Integral, knots_of
 
 
@@ -57,26 +59,64 @@ class Enthalpy(Integral):
         return self.slope(temperature)
 
 
+class Store:
+    """The heat that one body gives its nodes, ∫ H(T) φᵢ in J.
+
+    Where cells are integrated at their nodes, that is each node's H times its share of the volume.
+    """
+
+    def __init__(self, region: Region, enthalpy: Enthalpy) -> None:
+        self.region, self.enthalpy, size = region, enthalpy, len(region.mesh.points)
+        self.nodes, self.shares = shares_of([part for part in region.parts if part.nodal])
+        self.others = [part for part in region.parts if not part.nodal]
+
+        @BilinearForm
+        def capacity(u: Any, v: Any, w: Any) -> Any:
+            return enthalpy.slope(np.asarray(w.T), size) * u * v
+
+        self.form = capacity
+
+    def add_heat(self, out: np.ndarray, temperature: np.ndarray) -> None:
+        if len(self.nodes):
+            heat = self.shares * self.enthalpy(temperature.take(self.nodes), len(out))
+            np.add.at(out, self.nodes, heat)
+        for part in self.others:
+            nodes, shapes = part.block.nodes, part.values
+            heat = part.weights * self.enthalpy(temperature.take(nodes) @ shapes.T, len(out))
+            np.add.at(out, nodes.ravel(), (heat @ shapes).ravel())
+
+    def total(self, temperature: np.ndarray) -> float:
+        if self.enthalpy.constant:
+            return self.enthalpy.starts[0] * self.region.measure * self.region.mean(temperature)
+        self.add_heat(heat := np.zeros(len(temperature)), temperature)
+        return heat.sum()
+
+
 class Storage:
-    """The heat that the nodes hold, ∫ H φᵢ in J."""
+    """The heat that the nodes hold. `matrix` is the capacity of the bodies where it is constant."""
 
     def __init__(self, parts: list[tuple[Region, Enthalpy]], nodes: int) -> None:
-        self.variable = [(region, enthalpy) for region, enthalpy in parts if not enthalpy.constant]
+        self.stores = [Store(*part) for part in parts]
+        self.variable = [store for store in self.stores if not store.enthalpy.constant]
         self.contrast = max((enthalpy.contrast for _, enthalpy in parts), default=1.0)
-        self.matrix = sum(
-            (region.mass(enthalpy.starts[0]) for region, enthalpy in parts if enthalpy.constant),
-            sparse.csr_array((nodes, nodes)),
-        )
+        self.matrix = sparse.csr_array((nodes, nodes))
+        constant = [store for store in self.stores if store.enthalpy.constant]
+        self.matrix = self.capacity(np.zeros(nodes), constant)
 
     def heat(self, temperature: np.ndarray) -> np.ndarray:
         heat = self.matrix @ temperature
-        for region, enthalpy in self.variable:
-            heat += region.load(enthalpy(region.values @ temperature))
+        for store in self.variable:
+            store.add_heat(heat, temperature)
         return heat
 
-    def capacity(self, temperature: np.ndarray) -> sparse.csr_array:
-        """Its derivative, J/K."""
-        return sum(
-            (region.mass(h.capacity(region.values @ temperature)) for region, h in self.variable),
-            self.matrix,
-        )
+    def capacity(
+        self, temperature: np.ndarray, stores: list[Store] | None = None
+    ) -> sparse.csr_array:
+        """Its derivative in J/K. `stores` take the place of those whose capacity varies."""
+        matrix, own = self.matrix, np.zeros(len(temperature))
+        for store in self.variable if stores is None else stores:
+            local = temperature[store.nodes]
+            own[store.nodes] += store.shares * store.enthalpy.slope(local, len(own))
+            if store.others:
+                matrix = matrix + assemble(store.form, store.others, T=temperature)
+        return matrix + sparse.diags_array(own, format="csr") if own.any() else matrix

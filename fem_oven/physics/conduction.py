@@ -1,5 +1,6 @@
 """Fourier conduction: q = −k ∇T, with k a scalar or tensor in W/(m K)."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,14 +11,19 @@ from skfem.helpers import dot, grad, mul
 
 from fem_oven.case.functions import Function
 from fem_oven.errors import InputError
+from fem_oven.fem.forms import by_cell, scatter, significant
 from fem_oven.fem.mesh import nodes_of
 from fem_oven.fem.region import Region
-from fem_oven.physics.integral import ROOM, Integral, knots_of
+from fem_oven.physics.integral import COMPILE_ABOVE, ROOM, Integral, knots_of
 from fem_oven.physics.term import Instant, Term
 
 Conductivity = tuple[tuple[Function, ...], ...]
 
-COMPILE_ABOVE = 200_000  # matrix entries; below this, loading the compiler costs more than it saves
+
+@BilinearForm
+def conduction(u: Any, v: Any, w: Any) -> Any:
+    """∫ k∇T · ∇v, with k a number or a tensor."""
+    return dot(mul(w.k, grad(u)) if np.ndim(w.k) else w.k * grad(u), grad(v))
 
 
 def tensor(conductivity: Conductivity, dim: int, temperature: float) -> np.ndarray:
@@ -38,18 +44,21 @@ def heat_flux(
     return -np.stack(along, axis=-1) * gradient
 
 
-def _conduction_matrix(region: Region, k: np.ndarray) -> sparse.csr_array:
-    @BilinearForm
-    def isotropic(u: Any, v: Any, _: Any) -> Any:
-        return dot(grad(u), grad(v))
+def _simplest(k: np.ndarray) -> np.ndarray | float:
+    return float(k[0, 0]) if np.array_equal(k, k[0, 0] * np.eye(len(k))) else k
 
-    @BilinearForm
-    def anisotropic(u: Any, v: Any, _: Any) -> Any:
-        return dot(mul(k[..., None, None], grad(u)), grad(v))
 
-    if np.array_equal(k, k[0, 0] * np.eye(len(k))):
-        return k[0, 0] * region.assemble(isotropic)
-    return region.assemble(anisotropic)
+def _flows(matrix: sparse.csr_array, nodes: int) -> Callable[[np.ndarray, np.ndarray], None]:
+    """Adds the product with a symmetric matrix whose rows sum to zero, in a model of `nodes`."""
+    if nodes > COMPILE_ABOVE:
+        from fem_oven.fem.loops import Network
+
+        return Network(matrix).add_flows
+
+    def add(levels: np.ndarray, out: np.ndarray) -> None:
+        out += matrix @ (levels - levels[0])  # keeps round-off small
+
+    return add
 
 
 class MatrixTerm(Term):
@@ -58,17 +67,11 @@ class MatrixTerm(Term):
     linear = True
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix, self._network = matrix, None
-        if matrix.nnz > COMPILE_ABOVE:
-            from fem_oven.fem.network import Network
-
-            self._network = Network(matrix)
+        # The compiler pays only for some twenty entries a row, which a contact does not have.
+        self.matrix, self._add = matrix, _flows(matrix, matrix.nnz // 20)
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        if self._network:
-            self._network.add_flows(now.temperature, out)
-        else:
-            out += self.matrix @ (now.temperature - now.temperature[0])  # keeps round-off small
+        self._add(now.temperature, out)
         return 0.0
 
     def jacobian(self, now: Instant) -> sparse.csr_array:
@@ -77,8 +80,35 @@ class MatrixTerm(Term):
 
 def constant_conduction(parts: list[tuple[Region, np.ndarray]]) -> Term:
     """One matrix for all bodies whose conductivity tensors are constant."""
-    first, *others = (_conduction_matrix(region, k) for region, k in parts)
+    matrices = [region.assemble(conduction, k=_simplest(k)) for region, k in parts]
+    first, *others = sorted(matrices, key=lambda matrix: matrix.nnz)
     return MatrixTerm(sum(others, first))
+
+
+class _UnitConduction:
+    """The matrix for a unit conductivity, and how much of each of its entries each cell gives."""
+
+    def __init__(self, region: Region, nodes: np.ndarray, k: np.ndarray) -> None:
+        size, pieces, counts = len(region.mesh.points), [], []
+        for entries in by_cell(conduction, region.parts, k=_simplest(k)):
+            kept = significant(entries[0])
+            pieces.append([array[kept] for array in entries])
+            counts.append(kept.sum(axis=1))
+        values, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
+        self.matrix = matrix = scatter([(values, rows, columns)], size)
+        numbered = self._filled(np.arange(matrix.nnz, dtype=np.int32))
+        starts = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)
+        self.shares = sparse.csc_array((values, numbered[rows, columns], starts))
+        self.diagonal = matrix.diagonal()[nodes]
+        self.add_flows = _flows(matrix[nodes][:, nodes], size)  # among the body's own nodes
+
+    def _filled(self, values: np.ndarray) -> sparse.csr_array:
+        pattern = self.matrix
+        return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
+
+    def scaled(self, conductivities: np.ndarray) -> sparse.csr_array:
+        """The matrix with these conductivities, one for each cell."""
+        return self._filled(self.shares @ conductivities)
 
 
 class VariableConduction(Term):
@@ -93,35 +123,31 @@ class VariableConduction(Term):
         self.potentials = [Integral(partial(k, 0.0), knots_of([k]), ROOM) for k in self.along_axes]
 
     @cached_property
-    def _matrices(self) -> list[sparse.csr_array]:
-        """For unit conductivity along each potential's axes, among the body's own nodes."""
+    def _axes(self) -> list[tuple[_UnitConduction, Integral]]:
         identity = np.eye(self.region.mesh.dim)
         units = [identity] if len(self.potentials) == 1 else map(np.diag, identity)
-        return [_conduction_matrix(self.region, k)[self.nodes][:, self.nodes] for k in units]
-
-    @cached_property
-    def _diagonals(self) -> list[np.ndarray]:
-        return [matrix.diagonal() for matrix in self._matrices]
+        matrices = (_UnitConduction(self.region, self.nodes, k) for k in units)
+        return list(zip(matrices, self.potentials, strict=True))
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        for matrix, potential in zip(self._matrices, self.potentials, strict=True):
-            level = potential(now.temperature[self.nodes])
-            out[self.nodes] += matrix @ (level - level[0])
+        local, flows = now.temperature.take(self.nodes), np.zeros(len(self.nodes))
+        for unit, potential in self._axes:
+            unit.add_flows(potential(local, len(out)), flows)
+        np.add.at(out, self.nodes, flows)
         return 0.0
 
     def add_own(self, flows: np.ndarray, slopes: np.ndarray, temperature: np.ndarray) -> None:
         """Add the part of each node's residual that its own temperature sets, and its slope."""
-        for diagonal, potential in zip(self._diagonals, self.potentials, strict=True):
-            flows[self.nodes] += diagonal * potential(temperature[self.nodes])
-            slopes[self.nodes] += diagonal * potential.slope(temperature[self.nodes])
+        local = temperature[self.nodes]
+        for unit, potential in self._axes:
+            flows[self.nodes] += unit.diagonal * potential(local, len(flows))
+            slopes[self.nodes] += unit.diagonal * potential.slope(local, len(flows))
 
     def jacobian(self, now: Instant) -> sparse.csr_array:
         """With one k for each cell, the mean of its nodes', which keeps the matrix symmetric."""
-        region = self.region
-        weighted = np.empty((region.mesh.dim, len(region.weights)))
-        weighted[:] = [
-            region.weights * region.by_cell(potential.slope(now.temperature), np.mean)
-            for potential in self.potentials
-        ]
-        gradients = region.gradients
-        return (gradients.T @ sparse.diags_array(abs(weighted.T.ravel())) @ gradients).tocsr()
+        k, matrices = np.empty(len(now.temperature)), []
+        for unit, potential in self._axes:
+            k[self.nodes] = abs(potential.slope(now.temperature[self.nodes], len(k)))
+            means = [k[part.block.nodes].mean(axis=1) for part in self.region.parts]
+            matrices.append(unit.scaled(np.concatenate(means)))
+        return sum(matrices[1:], matrices[0])

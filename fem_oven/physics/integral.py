@@ -1,6 +1,7 @@
 """The integral of a positive property over temperature, as stored heat and conduction need it."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from fem_oven.case.functions import Function, Table
 
 HOTTEST = 1e4  # K; a property holds its value beyond, as it does below 0 K
 ROOM = 293.15
+COMPILE_ABOVE = 10_000  # nodes; below this, loading the compiler costs more than it saves
+GUIDES = 4  # in each kelvin, at which the compiled look-up knows its interval without a search
 
 
 def knots_of(factors: Iterable[Function]) -> np.ndarray:
@@ -49,14 +52,26 @@ class Integral:
         )
         self.levels = np.concatenate([-np.cumsum(below[::-1])[::-1], [0], np.cumsum(above)])
 
-    def _interval(self, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        index = (np.searchsorted(self.knots, temperature, side="right") - 1).clip(0)
-        return index, temperature - self.knots[index]
+    def _interval(self, temperature: np.ndarray) -> np.ndarray:
+        return (np.searchsorted(self.knots, temperature, side="right") - 1).clip(0)
 
-    def __call__(self, temperature: np.ndarray) -> np.ndarray:
-        index, rise = self._interval(temperature)
+    @cached_property
+    def _table(self) -> tuple[np.ndarray, float, np.ndarray]:
+        marks = np.concatenate([[-np.inf], np.arange(HOTTEST * GUIDES) / GUIDES, [np.inf]])
+        pieces = np.column_stack([self.knots, self.levels, self.starts, self.slopes])
+        return self._interval(marks).astype(np.uint32), float(GUIDES), pieces
+
+    def __call__(self, temperature: np.ndarray, nodes: int = 0, slope: bool = False) -> np.ndarray:
+        """The integral, or with `slope` f itself. `nodes` is the size of the model that asks."""
+        if nodes > COMPILE_ABOVE:
+            from fem_oven.fem.loops import look_up
+
+            return look_up(*self._table, slope, temperature.ravel()).reshape(temperature.shape)
+        index = self._interval(temperature)
+        rise = temperature - self.knots[index]
+        if slope:
+            return self.starts[index] + rise * self.slopes[index]
         return self.levels[index] + rise * (self.starts[index] + rise * self.slopes[index] / 2)
 
-    def slope(self, temperature: np.ndarray) -> np.ndarray:
-        index, rise = self._interval(temperature)
-        return self.starts[index] + rise * self.slopes[index]
+    def slope(self, temperature: np.ndarray, nodes: int = 0) -> np.ndarray:
+        return self(temperature, nodes, slope=True)

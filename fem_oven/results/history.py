@@ -35,14 +35,8 @@ class Observer:
             crossing.watch(start, end, state_at)
 
     def _heat_by_body(self, state: np.ndarray) -> np.ndarray:
-        model, heat = self.model, []
-        for name, enthalpy in model.enthalpies.items():
-            region = model.bodies[name]
-            if enthalpy.constant:
-                heat.append(enthalpy.starts[0] * region.measure * region.mean(state))
-            else:
-                heat.append(region.weights @ enthalpy(region.values @ state[: model.nodes]))
-        return np.array(heat)
+        temperature = state[: self.model.nodes]
+        return np.array([store.total(temperature) for store in self.model.storage.stores])
 
     def row(self, snapshot: Snapshot) -> Row:
         model, state = self.model, snapshot.state

@@ -12,8 +12,7 @@ is blurred and every point feels it. As μ falls, all the points settle together
 import numpy as np
 from scipy import sparse
 
-from fem_oven.fem.region import Region
-from fem_oven.physics.capacity import Enthalpy, Storage
+from fem_oven.physics.capacity import Storage, Store
 
 BLUR = 3.0  # K, the first μ
 SHARP = 1e-12  # the last μ, over the melting range; it leaves f right to 10⁻⁶
@@ -22,11 +21,11 @@ SHARP = 1e-12  # the last μ, over the melting range; it leaves f right to 10⁻
 class _Body:
     """f and 1 − f as `shares`, and a and b as `gaps`, at each quadrature point."""
 
-    def __init__(self, region: Region, enthalpy: Enthalpy, temperature: np.ndarray) -> None:
-        assert enthalpy.melting
-        self.region, self.enthalpy = region, enthalpy
-        self.solidus, self.range, self.latent = enthalpy.melting
-        above = region.values @ temperature - self.solidus - self.range / 2
+    def __init__(self, store: Store, temperature: np.ndarray) -> None:
+        assert store.enthalpy.melting
+        self.region, self.enthalpy = store.region, store.enthalpy
+        self.solidus, self.range, self.latent = store.enthalpy.melting
+        above = self.region.values @ temperature - self.solidus - self.range / 2
         lean = above / (2 * BLUR + np.hypot(above, 2 * BLUR))
         self.shares = np.array([1 + lean, 1 - lean]) / 2
         self.gaps = BLUR / self.shares
@@ -62,7 +61,10 @@ class _Body:
 
 class MeltingPath:
     def __init__(self, storage: Storage, temperature: np.ndarray) -> None:
-        self.bodies = [_Body(r, h, temperature) for r, h in storage.variable if h.melting]
+        self.bodies = [
+            _Body(store, temperature) for store in storage.variable if store.enthalpy.melting
+        ]
+        self.others = [store for store in storage.variable if not store.enthalpy.melting]
         self.storage, self.cut = storage, 0.3
 
     @property
@@ -71,10 +73,7 @@ class MeltingPath:
 
     def linearise(self, temperature: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """What the blur adds to the nodes' heat in J, and their capacity in J/K."""
-        heat, capacity = np.zeros(len(temperature)), self.storage.matrix
-        for region, enthalpy in self.storage.variable:
-            if not enthalpy.melting:
-                capacity = capacity + region.mass(enthalpy.capacity(region.values @ temperature))
+        heat, capacity = np.zeros(len(temperature)), self.storage.capacity(temperature, self.others)
         for body in self.bodies:
             extra, slope = body.linearise(temperature, self.cut)
             heat += body.region.load(extra)

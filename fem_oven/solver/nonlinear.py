@@ -144,7 +144,7 @@ class NonlinearSolver:
     ) -> Iterate | None:
         """A stage in which the capacity has a sharp peak, as where a body melts."""
         model, nodes = self.model, self.model.nodes
-        if not any(enthalpy.melting for _, enthalpy in model.storage.variable):
+        if not any(store.enthalpy.melting for store in model.storage.variable):
             return self.newton(equation, state, tolerance, self.patience)
         if solution := self.newton(equation, state, tolerance, 12):
             return solution

@@ -148,10 +148,28 @@ def scatter(parts: Iterable[Entries], size: int) -> sparse.csr_array:
     return sum(reversed(sums[:-1]), sums[-1])
 
 
-def significant(values: np.ndarray) -> np.ndarray:
-    """Which entries of each cell are not round-off, which would double the cost of a product."""
+def pruned(entries: Entries) -> tuple[Entries, np.ndarray]:
+    """Without round-off, which would double the cost of a product; and the count in each cell."""
+    values, rows, columns = entries
     sizes = abs(values)
-    return ~(sizes <= 1e-14 * sizes.max(axis=1, keepdims=True).clip(max=1e290))
+    kept = ~(sizes <= 1e-14 * sizes.max(axis=1, keepdims=True).clip(max=1e290))  # NaN, ∞ stay
+    at = np.flatnonzero(kept)
+    counts = np.diff(at.searchsorted(np.arange(len(kept) + 1) * kept.shape[1]))
+    return (values.take(at), rows.take(at), columns.take(at)), counts
+
+
+class Pattern:
+    """The slot of each entry in the data of their `matrix`, so that it can be filled again."""
+
+    def __init__(self, parts: Iterable[Entries], size: int) -> None:
+        self.values, rows, columns = (
+            np.concatenate(a, axis=None) for a in zip(*parts, strict=True)
+        )
+        self.matrix = scatter([(self.values, rows, columns)], size)
+        self.slots = self.filled(np.arange(self.matrix.nnz, dtype=np.int32))[rows, columns]
+
+    def filled(self, data: np.ndarray) -> sparse.csr_array:
+        return sparse.csr_array((data, self.matrix.indices, self.matrix.indptr), self.matrix.shape)
 
 
 def assemble(form: Form, parts: list[Sampling], **fields: Any) -> Any:
@@ -162,9 +180,4 @@ def assemble(form: Form, parts: list[Sampling], **fields: Any) -> Any:
     size, cells = len(parts[0].mesh.points), by_cell(form, parts, **fields)
     if isinstance(form, LinearForm):
         return sum(np.bincount(nodes.ravel(), values.ravel(), size) for values, _, nodes in cells)
-    return scatter(map(_pruned, cells), size)
-
-
-def _pruned(entries: Entries) -> Entries:
-    kept = np.flatnonzero(significant(entries[0]))
-    return entries[0].take(kept), entries[1].take(kept), entries[2].take(kept)
+    return scatter((pruned(entries)[0] for entries in cells), size)

@@ -10,7 +10,7 @@ from scipy import sparse
 from skfem import BilinearForm
 
 from fem_oven.case.materials import Material
-from fem_oven.fem.forms import assemble
+from fem_oven.fem.forms import Pattern, assemble, by_cell
 from fem_oven.fem.region import Region, shares_of
 from fem_oven.physics.integral import Integral, knots_of
 
@@ -75,6 +75,7 @@ class Store:
             return enthalpy.slope(np.asarray(w.T), size) * u * v
 
         self.form = capacity
+        self._pattern: Pattern | None = None
 
     def add_heat(self, out: np.ndarray, temperature: np.ndarray) -> None:
         if len(self.nodes):
@@ -84,6 +85,15 @@ class Store:
             nodes, shapes = part.block.nodes, part.values
             heat = part.weights * self.enthalpy(temperature.take(nodes) @ shapes.T, len(out))
             np.add.at(out, nodes.ravel(), (heat @ shapes).ravel())
+
+    def capacity(self, temperature: np.ndarray) -> sparse.csr_array:
+        """The matrix of the `form` on the `others`."""
+        if self.enthalpy.constant:
+            return assemble(self.form, self.others, T=temperature)
+        entries = list(by_cell(self.form, self.others, T=temperature))
+        self._pattern = pattern = self._pattern or Pattern(entries, len(temperature))
+        values = np.concatenate([values for values, _, _ in entries], axis=None)
+        return pattern.filled(np.bincount(pattern.slots, values))
 
     def total(self, temperature: np.ndarray) -> float:
         if self.enthalpy.constant:
@@ -118,5 +128,5 @@ class Storage:
             local = temperature[store.nodes]
             own[store.nodes] += store.shares * store.enthalpy.slope(local, len(own))
             if store.others:
-                matrix = matrix + assemble(store.form, store.others, T=temperature)
+                matrix = matrix + store.capacity(temperature)
         return matrix + sparse.diags_array(own, format="csr") if own.any() else matrix

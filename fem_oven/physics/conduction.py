@@ -11,7 +11,7 @@ from skfem.helpers import dot, grad, mul
 
 from fem_oven.case.functions import Function
 from fem_oven.errors import InputError
-from fem_oven.fem.forms import by_cell, scatter, significant
+from fem_oven.fem.forms import Pattern, by_cell, pruned
 from fem_oven.fem.mesh import nodes_of
 from fem_oven.fem.region import Region
 from fem_oven.physics.integral import COMPILE_ABOVE, ROOM, Integral, knots_of
@@ -89,26 +89,13 @@ class _UnitConduction:
     """The matrix for a unit conductivity, and how much of each of its entries each cell gives."""
 
     def __init__(self, region: Region, nodes: np.ndarray, k: np.ndarray) -> None:
-        size, pieces, counts = len(region.mesh.points), [], []
-        for entries in by_cell(conduction, region.parts, k=_simplest(k)):
-            kept = significant(entries[0])
-            pieces.append([array[kept] for array in entries])
-            counts.append(kept.sum(axis=1))
-        values, rows, columns = map(np.concatenate, zip(*pieces, strict=True))
-        self.matrix = matrix = scatter([(values, rows, columns)], size)
-        numbered = self._filled(np.arange(matrix.nnz, dtype=np.int32))
+        size, cells = len(region.mesh.points), by_cell(conduction, region.parts, k=_simplest(k))
+        entries, counts = zip(*map(pruned, cells), strict=True)
+        self.pattern = pattern = Pattern(entries, size)
         starts = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)
-        self.shares = sparse.csc_array((values, numbered[rows, columns], starts))
-        self.diagonal = matrix.diagonal()[nodes]
-        self.add_flows = _flows(matrix[nodes][:, nodes], size)  # among the body's own nodes
-
-    def _filled(self, values: np.ndarray) -> sparse.csr_array:
-        pattern = self.matrix
-        return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
-
-    def scaled(self, conductivities: np.ndarray) -> sparse.csr_array:
-        """The matrix with these conductivities, one for each cell."""
-        return self._filled(self.shares @ conductivities)
+        self.shares = sparse.csc_array((pattern.values, pattern.slots, starts))
+        self.diagonal = pattern.matrix.diagonal()[nodes]
+        self.add_flows = _flows(pattern.matrix[nodes][:, nodes], size)  # among the body's own nodes
 
 
 class VariableConduction(Term):
@@ -149,5 +136,5 @@ class VariableConduction(Term):
         for unit, potential in self._axes:
             k[self.nodes] = abs(potential.slope(now.temperature[self.nodes], len(k)))
             means = [k[part.block.nodes].mean(axis=1) for part in self.region.parts]
-            matrices.append(unit.scaled(np.concatenate(means)))
+            matrices.append(unit.pattern.filled(unit.shares @ np.concatenate(means)))
         return sum(matrices[1:], matrices[0])

@@ -2,13 +2,16 @@
 
 import logging
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from skfem import BilinearForm
 
 from fem_oven.case.loads import Contact as ContactTable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
+from fem_oven.fem.forms import between
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.interface import Interface, depths, find_interface
@@ -20,6 +23,29 @@ log = logging.getLogger(__name__)
 
 DOUBTFUL = 0.05  # of a contact's area
 BOND = 1e6  # a bond conducts this many times better than the layer of cells beside it
+
+
+@BilinearForm
+def exchange(u: Any, v: Any, w: Any) -> Any:
+    """∫ h [T] [v], where [ ] is the jump from the first side to the second."""
+    return w.h * u * v
+
+
+def mortar(interface: Interface, h: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The matrix of a bond of stiffness h, and the operator that gives its flux at the points.
+
+    Forcing unmatched fields to agree everywhere would lock them. As in a mortar method, only the
+    jump's moments against the finer side's shape functions are driven to zero.
+    """
+    (first, second), weights = interface.values, interface.weights
+    finer = max(first, second, key=lambda values: len(np.unique(values.indices)))
+    moments, areas = (
+        between(exchange, weights, first - second, finer, h=1),
+        weights @ finer.power(2),
+    )
+    stiffness = np.divide(h, areas, out=0 * areas, where=areas > 1e-9 * areas.max())
+    multipliers = sparse.diags_array(stiffness) @ moments
+    return (moments.T @ multipliers).tocsr(), finer @ multipliers
 
 
 def _cells(mesh: Mesh, table: ContactTable) -> tuple[np.ndarray, np.ndarray]:
@@ -55,24 +81,19 @@ class Contact(MatrixTerm):
     """Both sides use the same quadrature points, so what one loses the other gains exactly."""
 
     def __init__(self, interface: Interface, conductance: float, bonded: bool) -> None:
-        self.interface, self.conductance = interface, conductance
-        first, second = interface.values
-        self.jump, weights = first - second, sparse.diags_array(interface.weights)
-        self._spread: sparse.csr_array | None = None
-        if not bonded:
-            super().__init__((conductance * self.jump.T @ weights @ self.jump).tocsr())
-            return
-        # Forcing unmatched fields to agree everywhere would lock them. As in a mortar method, only
-        # the jump's moments against the finer side's shape functions are driven to zero.
-        finer = max(first, second, key=lambda values: len(np.unique(values.indices)))
-        moments, areas = finer.T @ weights @ self.jump, interface.weights @ finer.power(2)
-        stiffness = np.divide(conductance, areas, out=0 * areas, where=areas > 1e-9 * areas.max())
-        multipliers = sparse.diags_array(stiffness) @ moments
-        self._spread = finer @ multipliers
-        super().__init__((moments.T @ multipliers).tocsr())
+        self.interface, self.conductance, self.bonded = interface, conductance, bonded
+        self.jump = jump = interface.values[0] - interface.values[1]
+        if bonded:
+            matrix, self._flux = mortar(interface, conductance)
+        else:
+            matrix, self._flux = (
+                between(exchange, interface.weights, jump, jump, h=conductance),
+                conductance * jump,
+            )
+        super().__init__(matrix)
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        if self._spread is None:
+        if not self.bonded:
             return super().add_residual(out, now)
         out += self.flows(now) @ self.jump  # the matrix's round-off, times BOND, would not cancel
         return 0.0
@@ -83,10 +104,7 @@ class Contact(MatrixTerm):
 
     def flows(self, now: Instant) -> np.ndarray:
         """From the first body to the second at each quadrature point, W."""
-        temperature = now.temperature - now.temperature[0]
-        if self._spread is None:
-            return self.interface.weights * self.conductance * (self.jump @ temperature)
-        return self.interface.weights * (self._spread @ temperature)
+        return self.interface.weights * (self._flux @ (now.temperature - now.temperature[0]))
 
 
 def contacts(case: Case, mesh: Mesh, conductivity: np.ndarray) -> dict[str, Contact]:

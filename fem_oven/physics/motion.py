@@ -6,12 +6,17 @@ solutions keep their order. Only before a fixed-temperature outlet, where the tr
 layer thinner than a cell, does it act in full.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from scipy import sparse
+from skfem import BilinearForm
+from skfem.helpers import dot, grad
 
 from fem_oven.errors import InputError
+from fem_oven.fem.forms import AtPoints, scatter
 from fem_oven.fem.mesh import Mesh
-from fem_oven.fem.quadrature import Sampling
 from fem_oven.fem.region import Region
 from fem_oven.fem.shapes import SHAPES
 from fem_oven.physics.capacity import Enthalpy
@@ -20,16 +25,19 @@ from fem_oven.physics.term import Instant, Reach, Term
 OUTLET_CELLS = 3  # layers of cells with full streamline diffusion
 
 
-def _corner_values(region: Region) -> sparse.csr_array:
-    """The linear shape functions at the points: unlike quadratic ones, they can be lumped."""
+@BilinearForm
+def carrying(u: Any, v: Any, w: Any) -> Any:
+    """∫ (V·∇H) (s v + τ V·∇v), for the velocity V and streamline diffusion over the time τ."""
+    return dot(w.velocity, grad(u)) * (w.s * v + w.tau * dot(w.velocity, grad(v)))
 
-    def entries(part: Sampling) -> np.ndarray:
-        shape = part.block.shape
-        values = SHAPES[shape.family, 1].values(part.rule[0])
-        padded = np.pad(values, ((0, 0), (0, len(shape.nodes) - shape.corner_count)))
-        return np.tile(padded, (len(part.block), 1, 1))
 
-    return region.operator(entries)
+def _linear_shapes(region: Region) -> sparse.csr_array:
+    """The linear shape functions at the nodes: unlike quadratic ones, they can be lumped."""
+    blocks, size = [part.block for part in region.parts], len(region.mesh.points)
+    uses = sum(np.bincount(block.nodes.ravel(), minlength=size) for block in blocks)
+    shapes = (SHAPES[b.shape.family, 1].values(b.shape.points).round(9) for b in blocks)
+    places = ((block.nodes[..., None], block.corners[:, None]) for block in blocks)
+    return scatter(((s / uses[i], i, j) for s, (i, j) in zip(shapes, places, strict=True)), size)
 
 
 def _near_outlet(region: Region, velocity: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -74,37 +82,23 @@ class Motion(Term):
         """`conductivity` is the tensor at the `typical` temperature; `held` are the fixed faces."""
         self.name, self.enthalpy, self.linear = name, enthalpy, enthalpy.constant
         v = _velocity(region.mesh, velocity)
-        along = (
-            sparse.kron(sparse.eye_array(len(region.weights)), v[None]) @ region.gradients
-        ).tocsr()
-        extents = [
-            np.ptp(region.mesh.points[p.block.nodes] @ v, axis=1) / p.block.shape.order
-            for p in region.parts
-        ]
-        counts = [len(part.rule[1]) for part in region.parts]
         # The time that the solid takes from node to node, and the Péclet number of that distance.
-        transit = np.concatenate([e.repeat(n) for e, n in zip(extents, counts, strict=True)]) / (
-            v @ v
-        )
-        peclet = (
-            transit * (v @ v) ** 2 * enthalpy.capacity(np.array(typical)) / (v @ conductivity @ v)
-        )
-        weights = region.weights * transit / 2 * (1 - 2 / peclet).clip(0)
-        outlet = _near_outlet(region, v, held)
+        order = region.parts[0].block.shape.order
+        transit = region.by_cell(region.mesh.points @ v, np.ptp) / order / (v @ v)
+        capacity = enthalpy.capacity(np.array(typical))
+        peclet = transit * (v @ v) ** 2 * capacity / (v @ conductivity @ v)
+        full, outlet = transit / 2 * (1 - 2 / peclet).clip(0), _near_outlet(region, v, held)
         # Quadratic cells hold much that the linear projection misses, so they need less damping.
-        smooth = weights * ~outlet / region.parts[0].block.shape.order ** 2
-        weights = np.where(outlet, weights, smooth)
-        corners = _corner_values(region)
-        moments, lumped = corners.T @ sparse.diags_array(smooth) @ along, smooth @ corners
+        smooth = full * ~outlet / order**2
+        assemble = partial(region.assemble, carrying, velocity=v[:, None, None])
+        linear = _linear_shapes(region).T
+        moments, lumped = linear @ assemble(s=AtPoints(smooth), tau=0), linear @ region.load(smooth)
         inverse = np.divide(1, lumped, out=np.zeros_like(lumped), where=lumped > 0)
-        self.matrix = (
-            region.values.T @ sparse.diags_array(region.weights) @ along
-            + along.T @ sparse.diags_array(weights) @ along
-            - moments.T @ sparse.diags_array(inverse) @ moments
-        ).tocsr()
+        damped = assemble(s=1, tau=AtPoints(np.where(outlet, full, smooth)))
+        self.matrix = (damped - moments.T @ sparse.diags_array(inverse) @ moments).tocsr()
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        heat = self.enthalpy(now.temperature)
+        heat = self.enthalpy(now.temperature, len(out))
         carried = self.matrix @ (heat - heat[0])
         out += carried
         return -float(carried.sum())

@@ -7,28 +7,21 @@ from scipy.sparse.csgraph import connected_components
 from fem_oven.case.loads import Contact
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.interface import depths, find_interface
+from fem_oven.physics.contact import mortar
 
 PENALTY = 1e4  # a bond is this many times stiffer than the layer of cells beside it
 
 
 def bond_stiffness(mesh: Mesh, contacts: list[Contact]) -> sparse.csr_array | None:
-    """Between nodes and over the modulus, for any one axis; None if no bond needs it.
-
-    Only the jump's moments against the finer side's shape functions are held, which does not lock.
-    """
+    """Between nodes and over the modulus, for any one axis; None if no bond needs it."""
     matrices = []
     for contact in contacts:
         first, second = map(mesh.body, contact.between)
         if (interface := find_interface(mesh, first, second, contact.gap, False)) is None:
             continue
-        finer = max(interface.values, key=lambda values: len(np.unique(values.indices)))
-        jump = interface.values[0] - interface.values[1]
-        moments = finer.T @ sparse.diags_array(interface.weights) @ jump
-        areas = interface.weights @ finer.power(2)
         faces = mesh.faces(np.unique(np.concatenate(interface.faces)))
         spring = PENALTY / np.median(np.concatenate([depths(mesh, b) for b in faces]))
-        weights = np.divide(spring, areas, out=0 * areas, where=areas > 1e-9 * areas.max())
-        matrices.append(moments.T @ sparse.diags_array(weights) @ moments)
+        matrices.append(mortar(interface, spring)[0])
     return sum(matrices[1:], matrices[0]).tocsr() if matrices else None
 
 

@@ -8,12 +8,13 @@ from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from fem_oven.errors import InputError, SolveError, blame
+from fem_oven.fem.forms import AtPoints, assemble, scatter
 from fem_oven.fem.mesh import nodes_of
 from fem_oven.fem.quadrature import Sampling, gauss_rule
 from fem_oven.stress import linear
-from fem_oven.stress.cells import unknowns_of
+from fem_oven.stress.cells import placed, unknowns_of
 from fem_oven.stress.field import ThermalStress
-from fem_oven.stress.plate import bending_stiffness, stress_stiffness
+from fem_oven.stress.plate import bending_stiffness, prestress
 from fem_oven.stress.solid import Solid
 from fem_oven.stress.supports import (
     Restraint,
@@ -65,17 +66,17 @@ def _restraint(solid: Solid) -> Restraint:
 
 def _matrices(state: ThermalStress) -> tuple[sparse.csr_array, sparse.csr_array]:
     """K and K_σ. Each cell's own stress, unlike the nodal mean, is in exact balance."""
-    solid, bending, geometric = state._solid, [], []
+    solid, bending, parts, stresses = state._solid, [], [], []
     mesh = solid.mesh
     temperature, displacement = map(solid.joined, (state.temperature, state.displacement))
     for cells in solid.cells(temperature):
-        sampling = Sampling(mesh, cells.block, gauss_rule(cells.block.shape))
-        unknowns = unknowns_of(cells.block, 3)
-        bending.append((unknowns, bending_stiffness(sampling, cells.law, temperature)))
-        stress = cells.gauss_stress(temperature, displacement)
-        geometric.append((unknowns[:, 2::3], stress_stiffness(sampling, stress)))
-    size = 3 * len(mesh.points)
-    return linear.scatter(bending, size), linear.scatter(geometric, size)
+        parts.append(Sampling(mesh, cells.block, gauss_rule(cells.block.shape)))
+        matrices = bending_stiffness(parts[-1], cells.law, temperature)
+        bending.append(placed(matrices, unknowns_of(cells.block, 3)))
+        stresses.append(np.vstack(cells.gauss_stress(temperature, displacement)))
+    plane = AtPoints(np.vstack(stresses)[:, [[0, 3], [3, 1]]])
+    geometric = sparse.kron(assemble(prestress, parts, stress=plane), np.diag([0, 0, 1]), "csr")
+    return scatter(bending, 3 * len(mesh.points)), geometric
 
 
 def _refuse_tipping(restraint: Restraint, geometric: sparse.csr_array) -> None:

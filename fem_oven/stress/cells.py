@@ -10,8 +10,9 @@ from itertools import product
 
 import numpy as np
 
+from fem_oven.fem.forms import Entries
 from fem_oven.fem.mesh import Block, Mesh
-from fem_oven.fem.quadrature import Sampling, gauss_rule, tangents
+from fem_oven.fem.quadrature import Sampling, gauss_rule
 from fem_oven.fem.shapes import Shape
 from fem_oven.stress.law import Law
 
@@ -44,6 +45,21 @@ def unknowns_of(block: Block, width: int) -> np.ndarray:
     return (width * block.nodes[..., None] + np.arange(width)).reshape(len(block), -1)
 
 
+def placed(matrices: np.ndarray, unknowns: np.ndarray) -> Entries:
+    unknowns = unknowns.astype(np.int32)
+    return matrices, unknowns[:, :, None], unknowns[:, None]
+
+
+def stiffnesses(slopes: np.ndarray, weights: np.ndarray, tensor: np.ndarray) -> np.ndarray:
+    """A form's cell matrices, from its `tensor` (axis, slope, axis, slope), which is the same at
+    all points but for the `weights`, and from the `slopes` (cell, point, slope, mode)."""
+    cells, points, count, modes = slopes.shape
+    rows = slopes.reshape(cells, points, -1)
+    pairs = (rows.swapaxes(1, 2) @ (rows * weights[..., None])).reshape(cells, *(count, modes) * 2)
+    matrices = np.tensordot(pairs, tensor, ([1, 3], [1, 3])).swapaxes(2, 3)
+    return matrices.reshape(cells, modes * len(tensor), -1)
+
+
 class Cells:
     """Cells of one shape and material. Unknowns run over the axes within each node."""
 
@@ -56,17 +72,20 @@ class Cells:
         self.unknowns = unknowns_of(block, self.dim)
 
         at = sampling.rule[0]
-        extra = np.linalg.inv(tangents(mesh.points, block, at)) @ _cubic_slopes(block.shape)
+        extra = sampling.inverse_map() @ _cubic_slopes(block.shape)
         linear = np.column_stack([np.ones(len(at)), at])
         tests = linear.T * self.weights[:, None]
         fit = np.linalg.solve(tests @ linear, tests @ extra.reshape(*self.weights.shape, -1))
         extra -= (linear @ fit).reshape(extra.shape)
-        gradients = np.concatenate([sampling.gradients(), extra], axis=-1)
-        self.gradients = np.ascontiguousarray(gradients.swapaxes(2, 3))  # (cell, point, mode, x)
-        self.hoop = None  # the hoop strain of a unit radial displacement
-        if mesh.kind == "axisymmetric":
-            padded = np.pad(self.values, ((0, 0), (0, extra.shape[-1])))
-            self.hoop = padded / sampling.points[..., :1]
+        self.slopes = np.concatenate([sampling.gradients(), extra], axis=-1)
+        # The displacement's gradient in 3-D for each unit slope, as (axis, slope, 3, 3).
+        self.units = np.eye(9).reshape(3, 3, 3, 3)[: self.dim, : self.dim]
+        if mesh.kind == "axisymmetric":  # a third slope, u/r, which for the radial u is εθθ
+            hoop = np.pad(self.values, ((0, 0), (0, extra.shape[-1]))) / sampling.points[..., :1]
+            self.slopes = np.concatenate([self.slopes, hoop[:, :, None]], axis=2)
+            self.units = np.pad(self.units, ((0, 0), (0, 1), (0, 0), (0, 0)))
+            self.units[0, 2, 2, 2] = 1
+        self.stresses = np.tensordot(self.units, law.tensor)  # the same over Young's modulus
 
         own, matrix = self.unknowns.shape[1], self._stiffness()
         self.compliance = np.linalg.inv(matrix[:, own:, own:])
@@ -75,31 +94,10 @@ class Cells:
     def _sample(self, field: np.ndarray) -> np.ndarray:
         return field[self.block.nodes] @ self.values.T
 
-    def _divergence(self) -> np.ndarray:
-        """tr ε of each unknown, as (cell, point, unknown)."""
-        rows = self.gradients
-        if self.hoop is not None:
-            rows = rows + self.hoop[..., None] * [1, 0]
-        return rows.reshape(*self.weights.shape, -1)
-
     def _stiffness(self) -> np.ndarray:
-        """∫ λ tr ε(u) tr ε(v) + 2μ ε(u) : ε(v), with the enhanced modes last."""
-        lame, shear, _ = self.law.moduli
-        cells, points, modes, dim = self.gradients.shape
-
-        def gram(rows: np.ndarray) -> np.ndarray:
-            return rows.swapaxes(1, 2) @ (rows * (self.weights * self.modulus)[..., None])
-
-        flat = gram(self.gradients.reshape(cells, points, -1))
-        pairs = flat.reshape(cells, modes, dim, modes, dim)
-        matrix = np.ascontiguousarray(shear * pairs.swapaxes(2, 4))
-        laplacian = shear * np.einsum("emini->emn", pairs)
-        for axis in range(dim):
-            matrix[:, :, axis, :, axis] += laplacian
-        if self.hoop is not None:
-            matrix[:, :, 0, :, 0] += 2 * shear * gram(self.hoop)
-            flat = gram(self._divergence())
-        return matrix.reshape(flat.shape) + lame * flat
+        """With the enhanced modes last."""
+        tensor = np.tensordot(self.stresses, self.units, ([2, 3], [2, 3]))
+        return stiffnesses(self.slopes, self.weights * self.modulus, tensor)
 
     def stiffness(self) -> np.ndarray:
         """In N/m, as (cell, unknown, unknown)."""
@@ -107,10 +105,11 @@ class Cells:
         return matrix[:, :own, :own] - matrix[:, :own, own:] @ self.relief
 
     def _thermal(self, temperature: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """βθ at the points, and its forces on the nodes and on the enhanced modes."""
+        """βθ at the points, and its forces ∫ βθ div v on the nodes and on the enhanced modes."""
         strain = self.law.thermal_strain(self._sample(temperature))
         pressure = self.law.moduli[2] * self.modulus * strain
-        forces = np.vecmat(pressure * self.weights, self._divergence())
+        sums = np.einsum("eq,eqsm->ems", pressure * self.weights, self.slopes)
+        forces = (sums @ self.units.trace(axis1=2, axis2=3).T).reshape(len(sums), -1)
         own = self.unknowns.shape[1]
         return pressure, forces[:, :own], forces[:, own:]
 
@@ -121,17 +120,15 @@ class Cells:
 
     def gauss_stress(self, temperature: np.ndarray, displacement: np.ndarray) -> np.ndarray:
         """In Pa, as (cell, point, component)."""
-        (lame, shear, _), dim = self.law.moduli, self.dim
         pressure, _, enhanced = self._thermal(temperature)
         nodal = displacement.ravel()[self.unknowns]
         inner = np.matvec(self.compliance, enhanced) - np.matvec(self.relief, nodal)
-        modes = np.hstack([nodal, inner]).reshape(len(nodal), -1, dim)
-        slope = np.zeros((*self.weights.shape, 3, 3))
-        slope[..., :dim, :dim] = self.gradients.swapaxes(2, 3) @ modes[:, None]
-        if self.hoop is not None:
-            slope[..., 2, 2] = np.matvec(self.hoop, modes[..., 0])
-        stress = slope[..., ROWS, COLUMNS] + slope[..., COLUMNS, ROWS]
-        stress *= shear * self.modulus[..., None]
-        mean = lame * self.modulus * np.trace(slope, axis1=2, axis2=3) - pressure
-        stress[..., : 2 if self.law.plane_stress else 3] += mean[..., None]
+        modes = np.hstack([nodal, inner]).reshape(len(nodal), 1, -1, self.dim)
+        stress = np.tensordot(
+            self.slopes @ modes, self.stresses[..., ROWS, COLUMNS], ([3, 2], [0, 1])
+        )
+        stress *= self.modulus[..., None]
+        stress[..., :3] -= pressure[..., None]
+        if self.law.plane_stress:
+            stress[..., 2] = 0
         return stress

@@ -1,13 +1,25 @@
 """Isotropic thermoelasticity: σ = λ tr(ε) I + 2μ ε − β θ I, with θ = ∫ α dT from the reference."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from skfem import BilinearForm, DiscreteField
+from skfem.helpers import ddot, eye, sym_grad, trace
 
 from fem_oven.case.expressions import Expression
 from fem_oven.case.functions import Function, Table
+from fem_oven.fem.forms import pointwise
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@BilinearForm
+def elasticity(u: Any, v: Any, w: Any) -> Any:
+    """∫ (λ tr ε(u) I + 2μ ε(u)) : ε(v)."""
+    strain = sym_grad(u)
+    return ddot(w.lame * eye(trace(strain), len(strain)) + 2 * w.shear * strain, sym_grad(v))
 
 
 def _at(function: Function, temperature: np.ndarray) -> np.ndarray:
@@ -31,6 +43,13 @@ class Law:
         nu = self.poissons_ratio
         beta = 1 / (1 - nu) if self.plane_stress else 1 / (1 - 2 * nu)
         return nu * beta / (1 + nu), 0.5 / (1 + nu), beta
+
+    @cached_property
+    def tensor(self) -> np.ndarray:
+        """The form over Young's modulus for each ∂uᵢ/∂xⱼ and ∂vₖ/∂xₗ, as (i, j, k, l)."""
+        modes = [DiscreteField(grad=unit) for unit in np.eye(9).reshape(9, 3, 3, 1, 1)]
+        lame, shear, _ = self.moduli
+        return pointwise(elasticity, np.ones(1), modes, lame=lame, shear=shear).reshape(3, 3, 3, 3)
 
     def modulus(self, temperature: np.ndarray) -> np.ndarray:
         return _at(self.youngs_modulus, temperature)

@@ -1,6 +1,4 @@
-"""Assembling and solving with stiffness matrices."""
-
-from collections.abc import Iterable
+"""Solving with stiffness matrices."""
 
 import numpy as np
 from scipy import sparse
@@ -10,18 +8,6 @@ from fem_oven.errors import SolveError
 from fem_oven.solver.linear import SMALL, Solve, cholmod, superlu
 
 DIRECT_LIMIT = 250_000  # unknowns in 3-D; thin parts make multigrid slow, so it comes late
-
-
-def scatter(parts: Iterable[tuple[np.ndarray, np.ndarray]], size: int) -> sparse.csr_array:
-    """The sum of cell matrices (cell, i, j), each part with its unknowns (cell, i)."""
-    sums: list[sparse.csr_array] = []
-    for unknowns, matrices in parts:
-        rows = np.broadcast_to(unknowns.astype(np.int32)[..., None], matrices.shape)
-        places = rows.ravel(), rows.swapaxes(1, 2).ravel()
-        sums.append(sparse.csr_array((matrices.ravel(), places), (size, size)))
-        while len(sums) > 1 and sums[-2].nnz < 2 * sums[-1].nnz:  # like sizes: n log n in all
-            sums.append(sums.pop() + sums.pop())
-    return sum(reversed(sums[:-1]), sums[-1])
 
 
 def factor(matrix: sparse.csr_array) -> Solve:

@@ -6,16 +6,33 @@ locking.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
+from skfem import BilinearForm, DiscreteField
+from skfem.helpers import dot, grad, mul
 
+from fem_oven.fem.forms import pointwise
 from fem_oven.fem.quadrature import Sampling, gauss_rule, tangents
 from fem_oven.fem.shapes import Shape
+from fem_oven.stress.cells import stiffnesses
 from fem_oven.stress.law import Law
 
 SHEAR_FACTOR = 5 / 6
 # Cells far wider than thick get a softer shear, which spares digits and costs about 0.01 %.
 SOFTENING = 1e-3
+
+
+@BilinearForm
+def shearing(u: Any, v: Any, w: Any) -> Any:
+    """∫ κ μ γ(u) · γ(v), where the functions are the tied shear strains."""
+    return SHEAR_FACTOR * w.shear * dot(u, v)
+
+
+@BilinearForm
+def prestress(u: Any, v: Any, w: Any) -> Any:
+    """∫ σ∇u · ∇v, the work of the stress in the plane on the slopes of the deflection."""
+    return dot(mul(w.stress, grad(u)), grad(v))
 
 
 @cache
@@ -45,23 +62,13 @@ def _tying(shape: Shape) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return points, directions, spread
 
 
-def _energy(strains: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
-    """Σ Bᵀ C B, for B as (cell, point, strain, ...) and C as (cell, point, strain, strain)."""
-    strains = strains.reshape(*strains.shape[:3], -1)
-    flat = len(strains), -1, strains.shape[-1]
-    return strains.reshape(flat).swapaxes(1, 2) @ (stiffness @ strains).reshape(flat)
-
-
 def bending_stiffness(sampling: Sampling, law: Law, temperature: np.ndarray) -> np.ndarray:
     """As (cell, unknown, unknown), with βx, βy and w within each node."""
-    mesh, block, nu = sampling.mesh, sampling.block, law.poissons_ratio
+    mesh, block = sampling.mesh, sampling.block
     stiff = sampling.weights * law.modulus(temperature[block.nodes] @ sampling.values.T)
-    gradients = sampling.gradients()
-    curvature = np.zeros((*stiff.shape, 3, block.nodes.shape[1], 3))
-    curvature[:, :, 0, :, 0] = curvature[:, :, 2, :, 1] = gradients[:, :, 0]
-    curvature[:, :, 1, :, 1] = curvature[:, :, 2, :, 0] = gradients[:, :, 1]
-    hooke = np.array([[1, nu, 0], [nu, 1, 0], [0, 0, (1 - nu) / 2]]) / (1 - nu**2)
-    bending = _energy(curvature, stiff[..., None, None] * hooke * mesh.thickness**2 / 12)
+    # Bending is the elasticity of the displacement z β, and the mean of z² is thickness²/12.
+    tensor = np.pad(law.tensor[:2, :2, :2, :2], ((0, 1), (0, 0)) * 2) * mesh.thickness**2 / 12
+    bending = stiffnesses(sampling.gradients(), stiff, tensor)
 
     points, directions, spread = _tying(block.shape)
     along = np.vecmat(directions, tangents(mesh.points, block, points))
@@ -71,11 +78,7 @@ def bending_stiffness(sampling: Sampling, law: Law, temperature: np.ndarray) -> 
     covariant = spread @ samples.reshape(len(block), 1, len(points), -1)
     shear = np.linalg.solve(tangents(mesh.points, block, sampling.rule[0]), covariant)
     areas = sampling.weights.sum(axis=1, keepdims=True) / mesh.thickness
-    stiff = stiff * SHEAR_FACTOR * law.moduli[1] / (1 + SOFTENING * areas / mesh.thickness**2)
-    return bending + _energy(shear, stiff[..., None, None] * np.eye(2))
-
-
-def stress_stiffness(sampling: Sampling, stress: np.ndarray) -> np.ndarray:
-    """∫ ∇v · σ ∇w over the volume, as (cell, node, node), for σ as (cell, point, component)."""
-    tensor = stress[..., [[0, 3], [3, 1]]]
-    return _energy(sampling.gradients(), tensor * sampling.weights[..., None, None])
+    stiff /= 1 + SOFTENING * areas / mesh.thickness**2
+    modes = [DiscreteField(unit) for unit in np.eye(2).reshape(2, 2, 1, 1)]
+    tensor = pointwise(shearing, np.ones(1), modes, shear=law.moduli[1]).reshape(1, 2, 1, 2)
+    return bending + stiffnesses(shear, stiff, tensor)

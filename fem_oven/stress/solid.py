@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.case.schema import Case
+from fem_oven.fem.forms import scatter
 from fem_oven.fem.mesh import Mesh
 from fem_oven.solver.linear import Solve
 from fem_oven.stress import linear
 from fem_oven.stress.bonds import bond_stiffness, bonded_pieces
-from fem_oven.stress.cells import COMPONENTS, Cells, extrapolation
+from fem_oven.stress.cells import COMPONENTS, Cells, extrapolation, placed
 from fem_oven.stress.choices import Choices
 from fem_oven.stress.submesh import joined_by_faces, submesh
 from fem_oven.stress.supports import (
@@ -66,8 +67,8 @@ class Solid:
         if not basis.shape[1]:
             return np.zeros(self.mesh.points.shape)
         if self._matrix is None:
-            parts = ((cells.unknowns, cells.stiffness()) for cells in self.cells(temperature))
-            matrix = linear.scatter(parts, size)
+            parts = (placed(cells.stiffness(), cells.unknowns) for cells in self.cells(temperature))
+            matrix = scatter(parts, size)
             if self.bonds is not None:
                 modulus = max(cells.modulus.max() for cells in self.cells(temperature))
                 matrix += sparse.kron(modulus * self.bonds, sparse.eye_array(self.mesh.dim))

@@ -54,9 +54,9 @@ def stiffnesses(slopes: np.ndarray, weights: np.ndarray, tensor: np.ndarray) -> 
     """A form's cell matrices, from its `tensor` (axis, slope, axis, slope), which is the same at
     all points but for the `weights`, and from the `slopes` (cell, point, slope, mode)."""
     cells, points, count, modes = slopes.shape
-    rows = slopes.reshape(cells, points, -1)
-    pairs = (rows.swapaxes(1, 2) @ (rows * weights[..., None])).reshape(cells, *(count, modes) * 2)
-    matrices = np.tensordot(pairs, tensor, ([1, 3], [1, 3])).swapaxes(2, 3)
+    weighted = slopes.transpose(0, 3, 2, 1).reshape(cells, -1, points) * weights[:, None]
+    pairs = (weighted @ slopes.reshape(cells, points, -1)).reshape(-1, 1, count**2, modes)
+    matrices = pairs.swapaxes(2, 3) @ tensor.swapaxes(2, 3).reshape(len(tensor), count**2, -1)
     return matrices.reshape(cells, modes * len(tensor), -1)
 
 

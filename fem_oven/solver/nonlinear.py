@@ -226,7 +226,10 @@ class NonlinearSolver:
             if _lost(current):
                 break
             self.refresh(equation, state)
-            state = state + self._held_back(state, -self.inverse(current.defect)) / 2
+            step = -self.inverse(current.defect)
+            if self.model.symmetric and step @ current.defect > 0:
+                step = -step  # with no way out the matrix is singular, and round-off sets the sign
+            state = state + self._held_back(state, step) / 2
         return state
 
     def _step(

@@ -127,10 +127,12 @@ def test_overdrawn_cooling_is_named():
         heated("-700")
 
 
-def test_heat_with_no_way_out_is_named():
+@pytest.mark.parametrize("cells", [4, 7])
+def test_heat_with_no_way_out_is_named(cells):
     film = {"surface": "bar_x1", "coefficient": table([400, 500], [10, 0]), "ambient": "300 K"}
     with pytest.raises(SolveError, match="no way out of the body 'bar'"):
-        solve_on(bar("quad"), heat={"h": {"body": "bar", "power": 5e3}}, convection={"air": film})
+        heat = {"h": {"body": "bar", "power": 5e3}}
+        solve_on(bar("quad", cells), heat=heat, convection={"air": film})
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """Arrays kept on disk under the hash of whatever they were computed from."""
 
+import hashlib
 import logging
+import os
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -17,6 +19,17 @@ Arrays = dict[str, np.ndarray]
 
 PATIENCE = 600  # s to wait for another run that is computing the same entry
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.error, zlib.error)
+
+
+def cache_path(kind: str, *content: bytes | str) -> Path:
+    """The cache entry that belongs to this content, without a suffix."""
+    from platformdirs import user_cache_path
+
+    digest = hashlib.sha256()
+    for part in content:
+        digest.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    root = os.environ.get("FEM_OVEN_CACHE") or user_cache_path("fem-oven")
+    return Path(root) / f"{kind}-{digest.hexdigest()[:32]}"
 
 
 def _read(path: Path) -> Arrays | None:

@@ -1,7 +1,5 @@
-"""Where built-in data and the cache live, and how files get there whole."""
+"""Where built-in data live, and how files get there whole."""
 
-import hashlib
-import os
 import secrets
 import sys
 from collections.abc import Iterator
@@ -23,17 +21,6 @@ def data_module(folder: str, name: str) -> ModuleType:
     package = sys.modules.setdefault(f"fem_oven_{folder}", ModuleType(f"fem_oven_{folder}"))
     package.__path__ = [str(data_folder(folder))]
     return import_module(f"{package.__name__}.{name}")
-
-
-def cache_path(kind: str, *content: bytes | str) -> Path:
-    """The cache entry that belongs to this content, without a suffix."""
-    from platformdirs import user_cache_path
-
-    digest = hashlib.sha256()
-    for part in content:
-        digest.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    root = os.environ.get("FEM_OVEN_CACHE") or user_cache_path("fem-oven")
-    return Path(root) / f"{kind}-{digest.hexdigest()[:32]}"
 
 
 @contextmanager

@@ -5,8 +5,7 @@ import sys
 
 import numpy as np
 
-from fem_oven.cache import cached
-from fem_oven.paths import cache_path
+from fem_oven.cache import cache_path, cached
 
 # Neither starts before the other is there, and the computation lasts while the other asks.
 SHARER = """
@@ -14,7 +13,7 @@ import sys, time
 from pathlib import Path
 import filelock, numpy as np
 from fem_oven.cache import cached
-from fem_oven.paths import cache_path
+from fem_oven.cache import cache_path
 
 def compute():
     Path("computed-" + sys.argv[1]).touch()

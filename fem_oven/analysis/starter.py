@@ -13,7 +13,7 @@ import numpy as np
 from fem_oven.case.loading import load_case
 from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh
-from fem_oven.mesh.cad import declared_unit
+from fem_oven.mesh.cad_units import declared_units
 from fem_oven.mesh.inventory import body_rows, surface_rows
 from fem_oven.mesh.loading import read_source, warn_of_contradictions
 from fem_oven.mesh.raw import RawMesh, build_mesh
@@ -84,13 +84,8 @@ def _covering(mesh: Mesh, materials: dict[str, str]) -> dict[str, np.ndarray]:
 
     def rank(name: str) -> tuple[bool, bool, bool, int]:
         automatic = re.fullmatch(r"(Volume|Surface|body_|material_)\d+|E?all", name, re.IGNORECASE)
-        size = len(mesh.bodies[name])
-        return (
-            bool(np.ptp(made_of[mesh.bodies[name]])),
-            bool(automatic),
-            size == mesh.cell_count,
-            -size,
-        )
+        size, mixed = len(mesh.bodies[name]), np.ptp(made_of[mesh.bodies[name]])
+        return bool(mixed), bool(automatic), size == mesh.cell_count, -size
 
     taken, chosen = np.zeros(mesh.cell_count, bool), set()
     for overlaps in (np.any, np.all):
@@ -125,7 +120,7 @@ def _groups(mesh: Mesh, bodies: dict[str, np.ndarray]) -> list[str]:
 
 
 def _stated_unit(raw: RawMesh) -> str | None:
-    for metres, name in (_UNITS | {0.1: "dm", 1e-9: "nm", 1e3: "km"}).items():
+    for metres, name in _UNITS.items():
         if math.isclose(metres, raw.unit or 0, rel_tol=1e-6):
             return name
     if raw.unit:
@@ -144,7 +139,8 @@ def starter_case(path: Path, folder: Path, unit: str | None, kind: str | None) -
     except InputError as error:  # there is no case file yet to point at
         raise InputError(error.problem, error.key.replace("mesh.unit", "--unit"), path) from None
     with blame(file=path):
-        if not unit and source.is_cad and (unit := _UNITS.get(declared_unit(path) or 0)):
+        declared = declared_units(path) if source.is_cad and not unit else []
+        if declared and (unit := _UNITS.get(declared[0])):
             source = load_case({"mesh": table | {"unit": unit}, "bodies": {}}).mesh
         raw = read_source(source)
         scale = source.unit or 1.0

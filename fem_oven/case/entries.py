@@ -1,4 +1,4 @@
-"""Single cells of a table: numbers in any locale, clock times, and text that must stay text."""
+"""Single entries of a table: numbers in any locale, clock times, and text that must stay text."""
 
 import datetime as dt
 import math

@@ -41,11 +41,6 @@ class Function(ABC):
         return self
 
     @property
-    def least(self) -> float:
-        """A bound that the value never falls below."""
-        return -np.inf
-
-    @property
     def jumps(self) -> np.ndarray:
         """Times at which the value is discontinuous."""
         return np.empty(0)
@@ -72,10 +67,6 @@ class Constant(Function):
     def __call__(self, time: Any = 0.0, temperature: Any = None, position: Any = None) -> float:
         return self.value
 
-    @property
-    def least(self) -> float:
-        return self.value
-
 
 @dataclass(frozen=True)
 class Table(Function):
@@ -100,10 +91,6 @@ class Table(Function):
     @property
     def depends(self) -> frozenset[str]:
         return frozenset({self.argument})
-
-    @property
-    def least(self) -> float:
-        return min(self.values)
 
     @property
     def jumps(self) -> np.ndarray:

@@ -12,10 +12,16 @@ from fem_oven.case.units import Dimension
 from fem_oven.case.values import Context, Section, Temperature, quantity, to_function, varying
 from fem_oven.errors import InputError, suggestion
 
+PoissonsRatio = Annotated[float, quantity(Dimension("1", least=-0.99, most=0.499))]
+
 
 def library() -> dict[str, dict[str, Any]]:
     """Each built-in material, with its `source`."""
     return tomllib.loads(files("fem_oven.case").joinpath("library.toml").read_text("utf-8"))
+
+
+def _positive(unit: str) -> PlainValidator:
+    return varying(Dimension(unit, positive=True), "temperature")
 
 
 def _conductivity(raw: object, info: ValidationInfo) -> tuple[tuple[Function, ...], ...]:
@@ -56,20 +62,12 @@ class LatentHeat(Section):
 
 class Material(Section):
     conductivity: Annotated[tuple[tuple[Function, ...], ...], PlainValidator(_conductivity)]
-    density: (
-        Annotated[Function, varying(Dimension("kg/m^3", positive=True), "temperature")] | None
-    ) = None
-    specific_heat: (
-        Annotated[Function, varying(Dimension("J/(kg K)", positive=True), "temperature")] | None
-    ) = None
+    density: Annotated[Function, _positive("kg/m^3")] | None = None
+    specific_heat: Annotated[Function, _positive("J/(kg K)")] | None = None
     latent_heat: LatentHeat | None = None
     loss_factor: Annotated[Function, varying(Dimension("1", least=0), "temperature")] | None = None
-    youngs_modulus: (
-        Annotated[Function, varying(Dimension("Pa", positive=True), "temperature")] | None
-    ) = None
-    poissons_ratio: Annotated[float, quantity(Dimension("1", least=-0.99, most=0.499))] | None = (
-        None
-    )
+    youngs_modulus: Annotated[Function, _positive("Pa")] | None = None
+    poissons_ratio: PoissonsRatio | None = None
     expansion: Annotated[Function, varying(Dimension("1/K"), "temperature")] | None = None
     library: str | None = None
     source: str | None = None

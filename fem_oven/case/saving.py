@@ -45,12 +45,15 @@ def _path_entries(value: Any, known: dict[str, Path]) -> Iterator[tuple[dict[str
 
 
 def portable(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
-    """The case's tables with its paths under inputs/, and the file that belongs at each path."""
+    """The case's tables with its paths under inputs/, and the file that belongs at each path.
 
+    The files that its mesh or script pulls in are among them.
+    """
     source, known = deepcopy(case._origin.source), case._origin.files
     places: dict[Path, str] = {}
     main, pulled = case.mesh.file or case.mesh.script, includes(case.mesh)
-    taken = {f"{INPUTS}/{place}".lower(): path for place, path in pulled.files.items()}
+    further = {f"{INPUTS}/{place}": path for place, path in pulled.files.items()}
+    taken = {place.lower(): path for place, path in further.items()}
     for table, key in _path_entries(source, known):
         path = known[table[key]].resolve()
         if key == "result" and path.is_dir():
@@ -60,14 +63,8 @@ def portable(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
         while path not in places and taken.setdefault(place.lower(), path) != path:
             place, number = f"{folder}/{number + 1}-{path.name}", number + 1
         table[key] = places.setdefault(path, place)
-    files = {place: path for path, place in places.items()}
+    files = {place: path for path, place in places.items()} | further
     return {"format": FORMAT, **source, "versions": versions()}, files
-
-
-def copies(case: Case, companions: dict[str, Path] | None = None) -> dict[str, Path]:
-    """The file that belongs at each place. `companions` are those that the mesh includes."""
-    further = {f"{INPUTS}/{name}": file for name, file in (companions or {}).items()}
-    return portable(case)[1] | further
 
 
 def outdated(files: dict[str, Path], folder: Path) -> list[str]:
@@ -80,8 +77,8 @@ def outdated(files: dict[str, Path], folder: Path) -> list[str]:
     return [place for place, file in files.items() if not holds(folder.resolve() / place, file)]
 
 
-def save_case(case: Case, path: Path, companions: dict[str, Path] | None = None) -> None:
-    source, files = portable(case)[0], copies(case, companions)
+def save_case(case: Case, path: Path) -> None:
+    source, files = portable(case)
     for original in includes(case.mesh).absolute:
         log.warning(
             "The mesh names '%s' by its full path, so the saved case still needs that file; "

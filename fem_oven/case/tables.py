@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_oven.case import entries as cells
+from fem_oven.case import entries
 from fem_oven.case.headers import bare_names, is_unit, is_unit_cell, split_header, stated_unit
 from fem_oven.case.text import read_bytes, read_text
 from fem_oven.case.units import TIME, Dimension
@@ -70,8 +70,8 @@ class Sheet:
         values = []
         for (line, _), cell in zip(self.rows, self.text(name), strict=True):
             try:
-                missing = gaps and cells.is_missing(cell)
-                values.append(np.nan if missing else cells.number(cell, self.decimal))
+                missing = gaps and entries.is_missing(cell)
+                values.append(np.nan if missing else entries.number(cell, self.decimal))
             except ValueError as error:
                 raise InputError(f"'{self.path}', line {line}, column '{name}': {error}") from None
         return np.array(values)
@@ -81,9 +81,9 @@ class Sheet:
     ) -> np.ndarray:
         """The column in SI, from the unit in its header or the one given; they must agree."""
         header = self.headers[self._index(name)]
-        if dimension.si == "s" and cells.is_clock(self.text(name)[0]):
+        if dimension.si == "s" and entries.is_clock(self.text(name)[0]):
             try:
-                return cells.elapsed_seconds(self.text(name))
+                return entries.elapsed_seconds(self.text(name))
             except ValueError as error:
                 raise InputError(f"'{self.path}', column '{name}': {error}") from None
         try:
@@ -96,7 +96,7 @@ class Sheet:
         except InputError as error:
             raise InputError(f"'{self.path}', column '{header}': {error.problem}") from None
         numbers = self.numbers(name, gaps)
-        if dimension.si == "s" and not (unit or stated) and cells.like_day_numbers(numbers):
+        if dimension.si == "s" and not (unit or stated) and entries.like_day_numbers(numbers):
             raise InputError(
                 f"'{self.path}', column '{name}': {numbers[0]:g} may be seconds or a spreadsheet's "
                 f"day number; format the column as dates, or head it '{name} [s]'"
@@ -116,7 +116,7 @@ def _workbook_rows(path: Path) -> list[Row]:
     except (zipfile.BadZipFile, KeyError, OSError) as error:
         raise InputError(f"'{path}' is not an xlsx workbook; save it as xlsx or CSV") from error
     sheets = [
-        [(line, [cells.from_workbook(value) for value in row]) for line, row in enumerate(rows, 1)]
+        [(line, list(map(entries.from_workbook, row))) for line, row in enumerate(rows, 1)]
         for rows in (sheet.iter_rows(values_only=True) for sheet in book.worksheets)
     ]
     filled = [rows for rows in sheets if any(_is_data(row) for _, row in rows)]
@@ -150,7 +150,7 @@ def _text_rows(path: Path) -> tuple[list[Row], str]:
 
 def _is_data(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
-    return 2 * sum(map(cells.is_value, filled)) >= len(filled) > 0
+    return 2 * sum(map(entries.is_value, filled)) >= len(filled) > 0
 
 
 def _is_comment(row: list[str]) -> bool:
@@ -197,7 +197,7 @@ def read_sheet(path: Path) -> Sheet:
         is_unit_cell(cell) or is_unit(cell) for cell in headers
     ):
         headers = _with_units(above, headers)
-    headers = [cells.unguard(header) for header in headers[: _width(headers)]]
+    headers = [entries.unguard(header) for header in headers[: _width(headers)]]
     body = [(line, row) for line, row in rows[top + 1 :] if not _is_comment(row)]
     for line, row in body:
         if _width(row) > len(headers):
@@ -206,5 +206,5 @@ def read_sheet(path: Path) -> Sheet:
                 "if the numbers have decimal commas, separate the columns with semicolons"
             )
     body = [(line, row + [""] * (len(headers) - len(row))) for line, row in body]
-    decimal = cells.decimal_mark([cell for _, row in body for cell in row], delimiter)
+    decimal = entries.decimal_mark([cell for _, row in body for cell in row], delimiter)
     return Sheet(path, headers, body, decimal)

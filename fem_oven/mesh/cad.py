@@ -14,11 +14,6 @@ Entity = tuple[int, int]  # dimension and tag
 MILLIMETRE = 1e-3  # what OpenCASCADE converts STEP and IGES to
 
 
-def declared_unit(path: Path) -> float | None:
-    """The length unit of a STEP or IGES file's geometry, in metres; of several, the first."""
-    return next(iter(declared_units(path)), None)
-
-
 def _own_unit(path: Path, stated: float) -> float:
     """The unit whose numbers the mesh keeps. Parts in other units are converted to it."""
     units = declared_units(path) or [MILLIMETRE]

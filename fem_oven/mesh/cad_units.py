@@ -35,9 +35,8 @@ class _Step:
         return self.entities.get(number, "")
 
     def metres(self, unit: int, depth: int = 0) -> float:
-        if (si := re.search(r"SI_UNIT\(\.?(\w+|\$)\.?,\.METRE\.", self[unit])) and si[
-            1
-        ] in _PREFIXES:
+        si = re.search(r"SI_UNIT\(\.?(\w+|\$)\.?,\.METRE\.", self[unit])
+        if si and si[1] in _PREFIXES:
             return _PREFIXES[si[1]]
         based = re.search(r"CONVERSION_BASED_UNIT\('?(\w*)[^,]*,#(\d+)", self[unit])
         measure = self[int(based[2])] if based else ""

@@ -96,9 +96,8 @@ def touching(
 
     A clearance that is less than the facets' sag shows only here and there, so a patch votes.
     """
-    which = np.unique(patches[0] * (patches.max(initial=0) + 1) + patches[1], return_inverse=True)[
-        1
-    ]
+    pairs = patches[0] * (patches.max(initial=0) + 1) + patches[1]
+    which = np.unique(pairs, return_inverse=True)[1]
     unexplained, curved = (
         np.bincount(which, areas * (verdicts > verdict))[which]
         for verdict in (Verdict.FACETED, Verdict.FLUSH)

@@ -27,10 +27,8 @@ def overlap(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarr
     origin, edges = first[:, :1], first[:, 1:] - first[:, :1]
     local = (second - origin) @ np.linalg.pinv(edges)
     if first.shape[1] == 2:
-        pieces, (at, weights) = (
-            np.sort(local.clip(0, 1), axis=1)[:, None],
-            gauss_rule(SHAPES["line", 2]),
-        )
+        pieces = np.sort(local.clip(0, 1), axis=1)[:, None]
+        at, weights = gauss_rule(SHAPES["line", 2])
     else:
         local = _clip(local, local[..., 0])
         local = _clip(local, local[..., 1])

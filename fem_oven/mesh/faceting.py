@@ -30,6 +30,11 @@ def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("...x,...x->...", first, second)
 
 
+def centre_normals(mesh: Mesh, faces: Block) -> np.ndarray:
+    """Outward, and of unit length."""
+    return unit(area_vectors(tangents(mesh.points, faces, faces.shape.centre[None]))[:, 0])
+
+
 def heights(points: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How far each set of points, given as (set, point, x), reaches along its own direction."""
     along = np.einsum("spx,sx->ps", points, directions, order="C")
@@ -84,8 +89,7 @@ class Skin:
             for table, own in ((nodes, block.nodes), (corners, block.corners)):
                 table[rows] = own[:, np.arange(table.shape[1]) % own.shape[1]]
             self.kinds[rows], self.centres[rows] = kind, mesh.points[block.corners.T].mean(axis=0)
-            centre = tangents(mesh.points, block, shape.centre[None])
-            self.normals[rows] = unit(area_vectors(centre)[:, 0])
+            self.normals[rows] = centre_normals(mesh, block)
             if shape.order == 2:
                 parabolas[:, rows] = _parabolas(mesh, block, self.normals[rows])
         self.turn, bulge, curvature, self.error = parabolas
@@ -107,12 +111,9 @@ class Skin:
         self._find_bends(own[~self.curved[own]], other[~self.curved[own]])
         # A parabola also misses the change of curvature along it, which its neighbours show.
         pairs = np.stack([own, other])[:, self.curved[own] & self.curved[other]]
-        change = abs(np.subtract(*curvature[pairs])) / abs(curvature[pairs]).max(axis=0).clip(
-            1e-300
-        )
-        np.maximum.at(
-            self.error, pairs[0], self.error[pairs[0]] + bulge[pairs].max(axis=0) * change / 4
-        )
+        strongest = abs(curvature[pairs]).max(axis=0).clip(1e-300)
+        missed = bulge[pairs].max(axis=0) * (abs(np.subtract(*curvature[pairs])) / strongest) / 4
+        np.maximum.at(self.error, pairs[0], self.error[pairs[0]] + missed)
 
     def faces(self, rows: np.ndarray) -> Block:
         """These faces, which must be of one kind."""
@@ -205,9 +206,8 @@ class Skin:
         if len(rows):
             values, vectors = np.linalg.eigh(spread[rows])
             direction[rows] = vectors[..., -1]
-            lengths = (
-                np.sqrt(abs(values / values[:, -1:])) / self.width(rows, direction[rows])[:, None]
-            )
+            shares = np.sqrt(abs(values / values[:, -1:]))
+            lengths = shares / self.width(rows, direction[rows])[:, None]
             bending = (vectors.swapaxes(1, 2) * lengths[..., None])[:, 1:]
             tensor[rows], misfit = self._fit(rows, bending)
             scale = (share[rows] + 2 * misfit).clip(max=2.5) * most[rows]

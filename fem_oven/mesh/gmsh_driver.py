@@ -14,8 +14,8 @@ from fem_oven.case.meshing import MeshSource
 from fem_oven.children import Child
 from fem_oven.errors import InputError
 from fem_oven.mesh.cad_units import declared_units
-from fem_oven.mesh.companions import stage
 from fem_oven.mesh.memory import out_of_memory
+from fem_oven.mesh.staging import stage
 from fem_oven.paths import data_folder
 
 log = logging.getLogger(__name__)

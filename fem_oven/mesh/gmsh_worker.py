@@ -220,13 +220,8 @@ def main(job_file: Path) -> None:
     try:
         run(json.loads(job_file.read_text("utf-8")))
     except Exception as error:
-        failure = error
-        # Gmsh has no message for an allocation that fails.
-        if (
-            isinstance(error, MemoryError)
-            or re.search(_NO_MEMORY, str(error))
-            or error.args == ("",)
-        ):
+        failure, mute = error, error.args == ("",)  # Gmsh has no words for a failed allocation
+        if mute or isinstance(error, MemoryError) or re.search(_NO_MEMORY, str(error)):
             failure = out_of_memory()
         if not isinstance(failure, InputError):
             failure = InputError(

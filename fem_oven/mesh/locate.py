@@ -66,10 +66,8 @@ def locate(mesh: Mesh, targets: np.ndarray) -> tuple[sparse.csr_array, np.ndarra
         best = best[beyond[best] < outside[which[best]]]
         rows, count = which[best], found.nodes.shape[1]
         outside[rows], weights[rows] = beyond[best], 0
-        weights[rows, :count], columns[rows, :count] = (
-            block.shape.values(at[best]),
-            found.nodes[best],
-        )
+        weights[rows, :count] = block.shape.values(at[best])
+        columns[rows, :count] = found.nodes[best]
     starts = np.arange(len(targets) + 1) * width
     size = len(targets), len(mesh.points)
     return sparse.csr_array((weights.ravel(), columns.ravel(), starts), size), outside

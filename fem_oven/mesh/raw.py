@@ -31,8 +31,12 @@ class Elements:
         return SHAPES[self.family, 1]
 
     @property
+    def corners(self) -> np.ndarray:
+        return self.nodes[:, : self.linear.corner_count]
+
+    @property
     def keys(self) -> np.ndarray:
-        return fingerprints(self.nodes[:, : self.linear.corner_count])
+        return fingerprints(self.corners)
 
 
 @dataclass
@@ -78,9 +82,7 @@ def build_mesh(
         if len(nodes)
     ]
     for part in listed:
-        if part.nodes[:, : part.linear.corner_count].min() < 0 or part.nodes.max() >= len(
-            raw.points
-        ):
+        if part.corners.min() < 0 or part.nodes.max() >= len(raw.points):
             raise InputError("an element uses a node that does not exist; export the mesh again")
     dim = max((part.linear.dim for part in listed), default=0)
     if dim < 2:
@@ -109,10 +111,7 @@ def build_mesh(
     mesh = Mesh(points, tuple(blocks), kind=kind or "3d")
     if raw.either_hand and dim == 3:
         _refuse_folds(mesh)
-    renumbered = [
-        replace(part, nodes=number[part.nodes[:, : part.linear.corner_count]]) for part in listed
-    ]
-    _name_groups(mesh, renumbered)
+    _name_groups(mesh, [replace(part, nodes=number[part.corners]) for part in listed])
     node_sets = {name: number[nodes] for name, nodes in raw.node_sets.items()}
     _name_node_sets(mesh, node_sets, int(used[: len(raw.points)].sum()))
     return mesh

@@ -8,18 +8,12 @@ import numpy as np
 from fem_oven.case.meshing import Selection
 from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Block, Mesh, describe, nodes_of
-from fem_oven.fem.quadrature import area_vectors, tangents
 from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.checks import edge_lengths
+from fem_oven.mesh.faceting import centre_normals
 
 SLACK = 1e-3  # of a cell's shortest edge: forgives rounded coordinates, yet parts thin layers
 CONE = np.cos(np.radians(10))
-
-
-def unit_normals(mesh: Mesh, faces: Block) -> np.ndarray:
-    """Outward, at the centre of each face."""
-    normals = area_vectors(tangents(mesh.points, faces, faces.shape.centre[None]))[:, 0]
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
 
 
 def _matches(mesh: Mesh, faces: Block, selection: Selection, shortest: np.ndarray) -> np.ndarray:
@@ -36,7 +30,7 @@ def _matches(mesh: Mesh, faces: Block, selection: Selection, shortest: np.ndarra
             kept &= ((values >= span[0] - slack) & (values <= span[1] + slack)).all(axis=1)
     if selection.normal:
         direction = np.array((*selection.normal, 0)[: mesh.dim])
-        kept &= unit_normals(mesh, faces) @ direction >= CONE * np.linalg.norm(direction)
+        kept &= centre_normals(mesh, faces) @ direction >= CONE * np.linalg.norm(direction)
     return kept
 
 

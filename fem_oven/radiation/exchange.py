@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fem_oven.cache import Arrays, cached
-from fem_oven.paths import cache_path
+from fem_oven.cache import Arrays, cache_path, cached
 from fem_oven.radiation.scene import Scene
 
 log = logging.getLogger(__name__)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven.case.saving import copies, outdated, save_case
+from fem_oven.case.includes import includes
+from fem_oven.case.saving import outdated, portable, save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
-from fem_oven.mesh.companions import companions
 from fem_oven.ownership import INPUTS, Record, digest
 from fem_oven.paths import remove_if_empty
 from fem_oven.results import vtkhdf
@@ -85,7 +85,7 @@ def refuse_occupied(record: Record, overwrite: bool, names: Iterable[str]) -> No
 
 def vet_copies(record: Record, case: Case) -> None:
     """Refuse unless the case's input files can be saved beside it."""
-    record.vet(outdated(copies(case, companions(case.mesh)), record.folder))
+    record.vet(outdated(portable(case)[1], record.folder))
 
 
 def _written(case: Case) -> list[str]:
@@ -109,7 +109,7 @@ def refuse_own_inputs(record: Record, case: Case) -> None:
     """For a command that starts afresh, and saves the case with copies of its inputs."""
     folder = record.folder
     doomed = [record.root / name for name in (INPUTS, *record.names())]
-    for path in (case.path, *case._origin.files.values(), *companions(case.mesh).values()):
+    for path in (case.path, *case._origin.files.values(), *includes(case.mesh).files.values()):
         if path.resolve() == folder.resolve() or any(map(path.resolve().is_relative_to, doomed)):
             raise InputError(
                 f"holds '{path.name}', an input of this run; choose another --out", file=folder
@@ -137,7 +137,7 @@ class Writer:
         earlier = [name for name in record.names() if name != SUMMARY]
         last = [FIELDS, CASE, *(name for name in earlier if name.startswith(f"{INPUTS}/"))]
         record.clear([name for name in earlier if name not in last] + last)
-        save_case(self.case, self.folder / CASE, companions(self.case.mesh))
+        save_case(self.case, self.folder / CASE)
         for name in (FIELDS, *tables):
             record.vet([name])
             record.note(name, None)
@@ -153,7 +153,7 @@ class Writer:
         stale = (*PICTURE_KINDS, REPORT, ".pictures")
         record.clear(n for n in record.names() if "/" not in n and n.lower().endswith(stale))
         if self.case.time != earlier.time:
-            save_case(self.case, self.folder / CASE, companions(self.case.mesh))
+            save_case(self.case, self.folder / CASE)
         for name in (FIELDS, *tables):
             record.note(name, None)
         for name, table in tables.items():

@@ -19,8 +19,7 @@ from pathlib import Path
 import tomli_w
 
 from fem_oven.case.loading import load_case
-from fem_oven.case.saving import copies
-from fem_oven.mesh.companions import companions
+from fem_oven.case.saving import portable
 from fem_oven.ownership import RUNS, Record, digest
 from fem_oven.results import vtkhdf
 from fem_oven.results.tables import KINDS, as_text, history_tables
@@ -176,6 +175,6 @@ def adopt_unrecorded(record: Record, names: Iterable[str], title: str = "") -> N
 def _adopt_inputs(record: Record, saved: Path, latest: float) -> None:
     """The user may have pointed the case at a file of theirs, so these are never deleted."""
     case = load_case(saved)
-    for name, path in copies(case, companions(case.mesh)).items():
+    for name, path in portable(case)[1].items():
         if path.resolve() == record.root / name and path.stat().st_mtime <= latest:
             record.adopt(name, digest(path), inferred=True)

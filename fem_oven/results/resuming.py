@@ -8,8 +8,6 @@ from typing import Any
 from fem_oven.case.saving import portable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
-from fem_oven.mesh.companions import companions
-from fem_oven.ownership import INPUTS
 from fem_oven.results import folder as files
 from fem_oven.results.result import Result, load_result
 
@@ -20,11 +18,10 @@ STEPPING = ("tolerance", "max_step", "step", "scheme")  # of [time]: how, not wh
 
 def _inputs(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
     """Its tables and files. The mesh counts by its content, wherever its copy was put."""
-    tables, named = portable(case)
-    found = named | {f"{INPUTS}/{name}": path for name, path in companions(case.mesh).items()}
+    tables, found = portable(case)
     key = "file" if case.mesh.file else "script"
-    if tables["mesh"][key] in named:
-        found[f"mesh.{key}"], tables["mesh"][key] = named[tables["mesh"][key]], None
+    if tables["mesh"][key] in found:
+        found[f"mesh.{key}"], tables["mesh"][key] = found[tables["mesh"][key]], None
     return tables, found
 
 

@@ -10,9 +10,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from fem_oven.case.saving import portable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
-from fem_oven.runs.jobs import Job, Outcome, self_contained
+from fem_oven.runs.jobs import Job, Outcome
 from fem_oven.runs.pool import Pool, Worker
 from fem_oven.runs.runner import Runner
 
@@ -95,7 +96,7 @@ class Cluster(Runner):
 
         futures = {}
         for index, case in enumerate(cases):
-            source, files = self_contained(case)
+            source, files = portable(case)
             bare = Job(source, case.path.name, dict.fromkeys(files, b"")).to_json()
             inputs = map(self._upload, files.values())
             futures[self.client.submit(_solve, bare, *inputs, pure=False, priority=-index)] = index

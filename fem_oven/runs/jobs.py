@@ -14,11 +14,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from fem_oven.case.saving import INPUTS, portable
+from fem_oven.case.includes import includes
 from fem_oven.case.schema import Case, case_from_source
 from fem_oven.errors import InputError, SolveError
 from fem_oven.fem.mesh import Mesh
-from fem_oven.mesh.companions import companions
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.results.history import columns
 from fem_oven.results.tables import history_tables
@@ -26,13 +25,6 @@ from fem_oven.solver.building import build_model
 from fem_oven.solver.solving import solve
 
 MESHES_KEPT = 3
-
-
-def self_contained(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
-    """The case's tables with relative paths, and every file that belongs at such a path."""
-    source, files = portable(case)
-    del source["versions"]
-    return source, files | {f"{INPUTS}/{n}": file for n, file in companions(case.mesh).items()}
 
 
 @dataclass(frozen=True)
@@ -134,7 +126,7 @@ class JobSolver:
         return folder / job.path
 
     def _mesh(self, case: Case) -> Mesh:
-        files = [case.mesh.file or case.mesh.script, *companions(case.mesh).values()]
+        files = [case.mesh.file or case.mesh.script, *includes(case.mesh).files.values()]
         key = repr((case.mesh, case.surfaces, [f.stat().st_mtime_ns for f in files if f]))
         self.meshes[key] = self.meshes.pop(key) if key in self.meshes else load_mesh(case)
         if len(self.meshes) > MESHES_KEPT:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
+from fem_oven.case.saving import portable
 from fem_oven.case.schema import Case
 from fem_oven.ownership import RUNS, Record, digest, writing
-from fem_oven.runs.jobs import Outcome, self_contained
+from fem_oven.runs.jobs import Outcome
 
 
 def fingerprints(cases: Sequence[Case]) -> list[str]:
@@ -17,8 +18,8 @@ def fingerprints(cases: Sequence[Case]) -> list[str]:
     hashed = cache(digest)
 
     def one(case: Case) -> str:
-        source, files = self_contained(case)
-        tables = {key: source[key] for key in source.keys() & case.physics.keys()}
+        source, files = portable(case)
+        tables = {key: source[key] for key in case.physics if key in source and key != "versions"}
         content = [tables, {place: hashed(path) for place, path in files.items()}]
         text = json.dumps(content, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:20]

@@ -14,7 +14,6 @@ from fem_oven.analysis.calibration.writing import describe_fit, describe_paramet
 from fem_oven.case.saving import save_case
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
-from fem_oven.mesh.companions import companions
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import record_behind, reporting
 from fem_oven.results.folder import vet_copies
@@ -63,7 +62,7 @@ def calibrate(
         best, converged = problem.fit()
         changes = problem.changes(best)
         calibrated = case.replace(changes)
-        save_case(calibrated, report.folder / "calibrated.toml", companions(case.mesh))
+        save_case(calibrated, report.folder / "calibrated.toml")
         if not converged:
             report.warning(f"The search had not come to rest after {MAX_TRIALS} trials.")
         jacobian = problem.jacobian(best, central=True)

@@ -11,7 +11,6 @@ from fem_oven.analysis.design.svd import Truncations
 from fem_oven.case.saving import save_case
 from fem_oven.case.source import read_toml
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.mesh.companions import companions
 from fem_oven.ownership import writing
 from fem_oven.render.page import Columns
 from fem_oven.render.plots import literal
@@ -26,7 +25,7 @@ MAX_LEGEND = 20
 def _write_case(report: Report, problem: Problem, schedule: Schedule, trial: Trial) -> None:
     """A steady case cannot read a table of time, so it holds the values themselves."""
     case, path, heaters = schedule.case, report.folder / CASE, problem.heaters
-    save_case(case, path, companions(case.mesh))
+    save_case(case, path)
     source = read_toml(path)
     table = {"time_s": schedule.times} | {f"{k}_W": power for k, power in schedule.powers.items()}
     for name, values in zip(heaters.names, heaters.case_values(trial.powers).T, strict=True):

@@ -16,7 +16,6 @@ from fem_oven.case.saving import save_case
 from fem_oven.case.schema import Case
 from fem_oven.case.units import TIME
 from fem_oven.errors import InputError, blame, suggestion
-from fem_oven.mesh.companions import companions
 from fem_oven.ownership import RUNS, Record
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import Report, record_behind, reporting
@@ -105,7 +104,7 @@ class _Folder:
         summary = {"format": FORMAT, "status": "unfinished", "analysis": "sweep"}
         write_json(self.path / SUMMARY, summary)
         self.record.clear(_FILES)
-        save_case(self.case, self.path / CASE, companions(self.case.mesh))
+        save_case(self.case, self.path / CASE)
         self.begun = True
 
 
@@ -177,10 +176,8 @@ def sweep(
     with blame(file=case.path):
         plan = plan_of(vary, design, samples, seed)
     cases = _cases(case, plan)
-    times, keys = (
-        _times([at] if isinstance(at, str | float | int) else at, cases),
-        journal.fingerprints(cases),
-    )
+    times = _times([at] if isinstance(at, str | float | int) else at, cases)
+    keys = journal.fingerprints(cases)
     with ExitStack() as stack:
         report, folder, done = None, None, {}
         if out is not None:

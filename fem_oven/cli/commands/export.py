@@ -26,10 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> None:
     case = case_of(options)
 
+    from fem_oven.case.includes import includes
     from fem_oven.case.units import ZERO_CELSIUS
     from fem_oven.exchange.calculix import results
     from fem_oven.exchange.calculix.deck import write_deck
-    from fem_oven.mesh.companions import companions
     from fem_oven.ownership import Record, digest, workshop
     from fem_oven.results.recognising import looks_ours
     from fem_oven.results.tables import write_csv
@@ -37,7 +37,7 @@ def execute(options: argparse.Namespace) -> None:
     deck = out_of(options, f"{case.path.stem}-calculix")
     if deck.suffix != ".inp":
         deck /= re.sub(r"[^\w-]", "_", case.path.stem) + ".inp"
-    inputs = [case.mesh.file or case.path, *companions(case.mesh).values()]
+    inputs = [case.mesh.file or case.path, *includes(case.mesh).files.values()]
     if deck.resolve() in map(Path.resolve, inputs):
         raise InputError("is the case's own mesh; choose another --out", file=deck)
     table = deck.with_name(f"{deck.stem}-probes.csv")

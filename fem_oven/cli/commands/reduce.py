@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from fem_oven.cli.options import add_case, add_out, case_of, out_of
+from fem_oven.cli.options import add_case, add_out, case_of, given, out_of
 from fem_oven.cli.terminal import print_table, progress_bar
 from fem_oven.errors import InputError
 
@@ -51,17 +51,9 @@ def execute(options: argparse.Namespace) -> int:
 
     case = case_of(options)
     out = out_of(options, f"{case.path.stem}-reduced")
+    chosen = given(options, "tolerance", "cycles", "fmu", "overwrite")
     with progress_bar() as progress:
-        model = reduce(
-            case,
-            out,
-            tolerance=options.tolerance,
-            ranges=_ranges(options.range),
-            cycles=options.cycles,
-            fmu=options.fmu,
-            overwrite=options.overwrite,
-            progress=progress,
-        )
+        model = reduce(case, out, ranges=_ranges(options.range), progress=progress, **chosen)
     error = model.accuracy
     print(f"{model.name}: {model.modes} modes for {len(model.points):,} unknowns")
     rows: list[list[object]] = [[key, i.low, i.high, i.unit] for key, i in model.inputs.items()]

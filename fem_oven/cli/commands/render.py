@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_oven.cli.picture_options import add_list, add_subject, keys_of
-from fem_oven.errors import InputError, suggestion
+from fem_oven.errors import InputError, blame, suggestion
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,6 @@ def _destination(options: argparse.Namespace, keys: dict[str, Any]) -> Path:
 
 def execute(options: argparse.Namespace) -> int:
     from fem_oven.case.loading import stated_value
-    from fem_oven.errors import blame
     from fem_oven.render.animation import animate
     from fem_oven.render.gallery import record_for
     from fem_oven.render.pictures import render_picture

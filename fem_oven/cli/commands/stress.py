@@ -7,7 +7,7 @@
 import argparse
 from pathlib import Path
 
-from fem_oven.cli.options import add_out, add_settings, out_of, settings_of
+from fem_oven.cli.options import add_out, add_settings, given, out_of, settings_of
 from fem_oven.cli.terminal import print_table, progress_bar
 
 
@@ -27,16 +27,9 @@ def execute(options: argparse.Namespace) -> None:
 
     changes, result = settings_of(options), load_result(options.folder)
     out = out_of(options, f"{options.folder.resolve().name.removesuffix('-results')}-stress")
+    chosen = given(options, "time", "buckling", "overwrite")
     with progress_bar() as progress:
-        summary = thermal_stress(
-            result,
-            out,
-            time=options.time,
-            changes=changes,
-            buckling=options.buckling,
-            overwrite=options.overwrite,
-            progress=progress,
-        ).summary
+        summary = thermal_stress(result, out, changes=changes, progress=progress, **chosen).summary
     print(f"{summary['model']}, {summary['unknowns']:,} unknowns")
     keys = ["von_mises_MPa", "max_principal_MPa", "min_principal_MPa"]
     keys += ["von_mises_time_s"] if result.case.time else []

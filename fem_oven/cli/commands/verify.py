@@ -20,12 +20,9 @@ def execute(options: argparse.Namespace) -> int:
         for check in verify(options.names):
             progress(check.case, None)
             figures = f"{check.expected:.10g}", f"{check.obtained:.{6 if check.unit else 9}g}"
-            margins = (
-                f"{check.error:+.1e}",
-                f"{check.tolerance:g}",
-                "ok" if check.passed else "FAILED",
-            )
-            rows.append([check.case, check.quantity, *figures, check.unit, *margins])
+            margins = f"{check.error:+.1e}", f"{check.tolerance:g}"
+            verdict = "ok" if check.passed else "FAILED"
+            rows.append([check.case, check.quantity, *figures, check.unit, *margins, verdict])
             failed += not check.passed
     print_table(rows)
     print(f"{len(rows) - 1 - failed} of {len(rows) - 1} checks are within tolerance.")

@@ -10,6 +10,7 @@ import numpy as np
 
 from fem_oven.errors import InputError, suggestion
 from fem_oven.fem.shapes import SHAPES
+from fem_oven.mesh.formats.inp_cards import GENERATORS, JOINTS, Card, fields, in_full, read_cards
 from fem_oven.mesh.formats.inp_part import (
     Listing,
     Part,
@@ -18,7 +19,6 @@ from fem_oven.mesh.formats.inp_part import (
     element_type,
     node_tables,
 )
-from fem_oven.mesh.formats.keywords import GENERATORS, JOINTS, Card, fields, in_full, read_cards
 from fem_oven.mesh.formats.labels import Labels, label_range
 from fem_oven.mesh.raw import Elements, RawMesh, faces_of
 

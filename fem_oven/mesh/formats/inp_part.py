@@ -8,7 +8,7 @@ import numpy as np
 
 from fem_oven.errors import InputError
 from fem_oven.mesh.formats.frames import GLOBAL, Frame, triad
-from fem_oven.mesh.formats.keywords import Card, in_full
+from fem_oven.mesh.formats.inp_cards import Card, in_full
 from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
 
 _FAMILIES = {

@@ -77,8 +77,6 @@ def read_med(path: Path) -> RawMesh:
             groups = [(f"cell_tags_{tag}", numbers == tag) for tag in np.unique(numbers)]
         raw = raw_mesh(points, cells, groups)
         raw.either_hand = True
-        for name, held in _groups(
-            families.get("NOEUD", {}), np.asarray(mesh["NOE"].get("FAM", []))
-        ):
-            raw.node_sets[name] = np.flatnonzero(held)
+        node_sets = _groups(families.get("NOEUD", {}), np.asarray(mesh["NOE"].get("FAM", [])))
+        raw.node_sets = {name: np.flatnonzero(held) for name, held in node_sets}
     return raw

@@ -95,9 +95,8 @@ def read_unv(path: Path) -> RawMesh:
     found = _datasets(path)
     if not found["2411"] or not found["2412"]:
         raise InputError("it lacks the datasets 2411 and 2412; export the mesh again")
-    table = np.array(" ".join(found["2411"]).upper().replace("D", "E").split(), float).reshape(
-        -1, 7
-    )
+    numbers = " ".join(found["2411"]).upper().replace("D", "E").split()
+    table = np.array(numbers, float).reshape(-1, 7)
     index, raw = Labels(table[:, 0].astype(int), "node"), RawMesh(table[:, 4:], either_hand=True)
     for line in islice(found["164"], 1, 2):
         # Salome writes metres whatever the model's unit, so only another unit says anything.

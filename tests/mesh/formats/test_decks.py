@@ -7,10 +7,10 @@ import pytest
 from decks import BRICK, CUBE, archive, centre, integers, load, node_lines, volumes
 
 import fem_oven
+from fem_oven.case.includes import includes
 from fem_oven.errors import InputError
 from fem_oven.fem.region import Region
 from fem_oven.fem.shapes import SHAPES
-from fem_oven.mesh.companions import companions
 
 
 # The nodes of each face, from the CalculiX manual.
@@ -60,7 +60,7 @@ def test_sets_and_included_files(tmp_path, encoding):
     assert sizes == {"Nall": 10, "Skin": 10, "Top": 1, "Foot": 1}
     assert (centre(mesh, "Top")[2], centre(mesh, "Foot")[2]) == pytest.approx((3, 0))
     case = fem_oven.load_case({"mesh": {"file": tmp_path / "a.inp", "unit": "m"}, "bodies": {}})
-    assert set(companions(case.mesh)) == {"mesh/all.msh", "mesh/nodes.txt"}
+    assert set(includes(case.mesh).files) == {"mesh/all.msh", "mesh/nodes.txt"}
 
 
 def test_mid_side_nodes_keep_a_plates_rim_out_of_its_two_sides(tmp_path):

@@ -8,8 +8,8 @@ from decks import BRICK, CUBE, archive, centre, integers, load, node_lines, volu
 
 import fem_oven
 from fem_oven.analysis.starter import starter_case
+from fem_oven.case.includes import includes
 from fem_oven.errors import InputError
-from fem_oven.mesh.companions import companions
 from fem_oven.mesh.loading import mesh_of
 
 RING = np.array([[0.1, 0], [0.2, 0], [0.2, 0.1], [0.1, 0.1]])
@@ -53,7 +53,7 @@ def test_a_shortened_include_is_followed_and_kept(tmp_path):
     (tmp_path / "b.txt").write_text(BRICK)
     assert volumes(load(tmp_path / "a.inp", "*INC,\n INP=b.txt")) == pytest.approx({"all": 1})
     case = fem_oven.load_case({"mesh": {"file": tmp_path / "a.inp", "unit": "m"}, "bodies": {}})
-    assert set(companions(case.mesh)) == {"b.txt"}
+    assert set(includes(case.mesh).files) == {"b.txt"}
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 from decks import CUBE, load, volumes
 
 import fem_oven
+from fem_oven.case.includes import includes
 from fem_oven.errors import InputError
-from fem_oven.mesh.companions import companions
 from fem_oven.mesh.loading import read_file
 
 
@@ -51,7 +51,7 @@ def test_numbers_units_and_included_files(tmp_path):
     raw = read_file(path)
     assert (*raw.points[0], raw.unit) == pytest.approx((-1.5e-3, 2.5, 0.01, 1e-3))
     case = fem_oven.load_case({"mesh": {"file": path, "unit": "mm"}, "bodies": {}})
-    assert set(companions(case.mesh)) == {"grids.txt"}
+    assert set(includes(case.mesh).files) == {"grids.txt"}
 
 
 def test_chains_of_coordinate_systems(tmp_path):

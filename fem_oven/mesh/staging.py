@@ -1,4 +1,4 @@
-"""Copies of the files that a mesh file or a geometry script pulls in."""
+"""A scratch folder for Gmsh, with copies of the files that a geometry script pulls in."""
 
 import re
 import shutil
@@ -7,11 +7,6 @@ from pathlib import Path
 from fem_oven.case.includes import includes
 from fem_oven.case.meshing import MeshSource
 from fem_oven.case.text import read_bytes, read_text
-
-
-def companions(source: MeshSource) -> dict[str, Path]:
-    """By their places in a result's inputs/."""
-    return includes(source).files
 
 
 def _puzzles_gmsh(path: Path) -> bool:

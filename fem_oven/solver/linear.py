@@ -1,16 +1,20 @@
 """Sparse solves, by whichever method suits the matrix. All serve as preconditioners."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import cg, splu
 
 from fem_oven.errors import SolveError
 
+if TYPE_CHECKING:
+    from fem_oven.solver.incomplete import Ordering
+
 Solve = Callable[[np.ndarray], np.ndarray]
 
+GOOD = 0.2  # the most that an incomplete factor may leave of an error
 SMALL = 5000  # unknowns below which nothing beats SuperLU's low overhead
 DIRECT_LIMIT = {"transient": 120_000, "steady": 50_000}  # in 3-D
 
@@ -67,7 +71,8 @@ class LinearSolver:
     def __init__(self, dim: int, symmetric: bool, transient: bool, choice: str = "auto") -> None:
         self.dim, self.symmetric, self.transient, self.choice = dim, symmetric, transient, choice
         self.drop = 0.02 if transient and symmetric and choice == "auto" and dim == 3 else 0.0
-        self.order: np.ndarray | None = None
+        self.ordering: Ordering | None = None
+        self.worst: np.ndarray | None = None
         self.factorisations, self.method = 0, ""
         self.tolerance = 1e-6  # of multigrid
 
@@ -95,21 +100,26 @@ class LinearSolver:
     def _incomplete(self, matrix: sparse.csr_array) -> Solve | None:
         """Tighten the drop tolerance until the factor is a good solver, or too full to pay."""
         while self.drop > 1e-3:
-            from fem_oven.solver.incomplete import incomplete_cholesky
+            from fem_oven.solver.incomplete import Ordering, incomplete_cholesky
 
-            if self.order is None:
-                self.order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
-            solve = incomplete_cholesky(matrix, self.order, self.drop, room=120 * len(self.order))
-            if solve and _contraction(matrix, solve) < 0.2:
+            if not (self.ordering and self.ordering.suits(matrix)):
+                self.ordering = Ordering.of(matrix)
+            solve = incomplete_cholesky(matrix, self.ordering, self.drop)
+            if solve and self._contraction(matrix, solve) < GOOD:
                 return solve
             self.drop /= 4
         return None
 
+    def _contraction(self, matrix: sparse.csr_array, solve: Solve) -> float:
+        """The factor by which one pass of the solver shrinks its worst error.
 
-def _contraction(matrix: sparse.csr_array, solve: Solve) -> float:
-    """The factor by which one pass of the solver shrinks its worst error."""
-    error = np.random.default_rng(0).random(matrix.shape[0])
-    for _ in range(3):
-        error /= max(abs(error).max(), 1e-300)
-        error -= solve(matrix @ error)
-    return abs(error).max()
+        The worst error of the last factor is a good start for that of the next.
+        """
+        error, passes = self.worst, 1
+        if error is None or not 1e-6 < abs(error).max() < GOOD:
+            error, passes = np.random.default_rng(0).random(matrix.shape[0]), 3
+        for _ in range(passes):
+            error = error / max(abs(error).max(), 1e-300)
+            error -= solve(matrix @ error)
+        self.worst = error
+        return abs(error).max()

@@ -4,9 +4,12 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from time import perf_counter
 from typing import Any
 
 import numba
+
+REST = 10  # pairs of jobs
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,14 +35,30 @@ def on_all_cores(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the queue
 
 
+class _Partner:
+    """A second thread, which is left alone for a while whenever it has had no core of its own."""
+
+    def __init__(self) -> None:
+        self.thread, self.rest = ThreadPoolExecutor(1), 0
+
+    def share(self, first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
+        if self.rest > 0 or core_count() == 1:
+            self.rest -= 1
+            return first(), second()
+        start, offered = perf_counter(), self.thread.submit(second)
+        done, own = first(), perf_counter() - start
+        both = done, second() if offered.cancel() else offered.result()
+        if offered.cancelled() or perf_counter() - start > 2.5 * own:
+            self.rest = REST
+        return both
+
+
 @cache
-def _partner(process: int) -> ThreadPoolExecutor:
+def _partner(process: int) -> _Partner:
     """One for each process, since a thread does not survive a fork."""
-    return ThreadPoolExecutor(1)
+    return _Partner()
 
 
 def side_by_side(first: Callable[[], Any], second: Callable[[], Any]) -> tuple[Any, Any]:
-    """Two jobs of about a millisecond. If no other core has begun the second, this one does it."""
-    offered = _partner(os.getpid()).submit(second) if core_count() > 1 else None
-    done = first()
-    return done, second() if offered is None or offered.cancel() else offered.result()
+    """Two like jobs of a millisecond or more, on two cores if two are free."""
+    return _partner(os.getpid()).share(first, second)

@@ -126,10 +126,18 @@ class Enclosure(Term):
     def reach(self, now: Instant, sign: int) -> Reach | None:
         return Reach(float(self.table.ambient(now.time))) if self.table.ambient else None
 
+    @cached_property
+    def _emitting(self) -> tuple[Region, np.ndarray]:
+        """The faces by their usual rule, which keeps the matrix sparse, and each point's facet."""
+        region, order = (
+            Region(self.region.mesh, self.scene.faces, self.lumped),
+            self.faces.argsort(),
+        )
+        return region, order[self.faces.searchsorted(region.owners, sorter=order)]
+
     def jacobian(self, now: Instant) -> sparse.csr_array:
         """Local emission only: the exchange never enters the sparse matrix."""
-        local = self.region.values @ now.temperature
-        slope = 4 * STEFAN_BOLTZMANN * self.emissivity(local) * abs(local) ** 3
-        if self.lumped:
-            return sparse.diags_array(self.region.load(slope), format="csr")
-        return self.region.mass(slope)
+        (region, facet), scene = self._emitting, self.scene
+        grey = scene.weights * self.emissivity(self.region.values @ now.temperature)
+        grey = (np.bincount(scene.owners, grey) / scene.areas)[facet]
+        return region.mass(4 * STEFAN_BOLTZMANN * grey * abs(region.values @ now.temperature) ** 3)

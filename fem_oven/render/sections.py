@@ -1,5 +1,6 @@
 """The words and tables of a run's report. They come from the histories, which every run has."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,11 @@ import numpy as np
 
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.render.page import Page
+from fem_oven.results.radiant import REST
 from fem_oven.results.result import Result
-from fem_oven.results.tables import history_tables
+from fem_oven.results.tables import RADIATION, history_tables
+
+ROWS = 30  # of a table of radiant heat
 
 
 def warnings(result: Result) -> list[str]:
@@ -42,17 +46,45 @@ def histories(page: Page, result: Result, plot: Path) -> None:
     page.picture(plot, "The histories; the CSV files beside this report hold their numbers.")
     tables = history_tables(result.times, result.history)
     tables.pop("powers.csv", None)  # the ledger sums them up
+    tables.pop(RADIATION, None)
     columns = {key: values for table in tables.values() for key, values in table.items()}
     del columns["time_s"]
     if not columns:
         page.text("The case has no probes.")
         return
-    table: dict[str, Any] = {"Quantity": list(columns)}
-    if result.case.time:
-        table["Least"] = [np.fmin.reduce(values) for values in columns.values()]
-        table["Greatest"] = [np.fmax.reduce(values) for values in columns.values()]
-    table["At the end" if result.case.time else "Value"] = [v[-1] for v in columns.values()]
-    page.table(table)
+    page.table({"Quantity": list(columns), **_spans(result, columns.values())})
+
+
+def _spans(result: Result, curves: Collection[np.ndarray], unit: str = "") -> dict[str, Any]:
+    if not result.case.time:
+        return {f"Value{unit}": [values[-1] for values in curves]}
+    return {
+        f"Least{unit}": [np.fmin.reduce(values) for values in curves],
+        f"Greatest{unit}": [np.fmax.reduce(values) for values in curves],
+        f"At the end{unit}": [values[-1] for values in curves],
+    }
+
+
+def radiation(page: Page, result: Result) -> None:
+    for name, heat in result.radiation.items():
+        page.heading(f"Radiant heat in {name}")
+        words = "What each surface gains, in all and directly from another; a loss is negative."
+        if REST in heat.net:
+            words += f" {REST} is the faces that the smaller named surfaces leave over."
+        page.text(words)
+        nets: dict[tuple[str, ...], np.ndarray] = {(a,): q for a, q in heat.net.items()}
+        # Each pair once, in the direction of its greatest flow.
+        pairs = {(a, b): q for (a, b), q in heat.pairs.items() if (q.max(), a) > (-q.min(), b)}
+        scale = max(abs(q).max() for q in (*nets.values(), *pairs.values())) or 1
+        digits = 7 - int(np.floor(np.log10(scale)))  # beyond them is round-off
+        for lines in filter(None, (nets, pairs)):
+            shown = sorted(lines.items(), key=lambda line: -abs(line[1]).max())[:ROWS]
+            names = zip(*(key for key, _ in shown), strict=True)
+            curves = [q.round(digits) + 0.0 for _, q in shown]
+            heads = dict(zip(("Surface", "From"), names, strict=False))
+            page.table(heads | _spans(result, curves, " (W)"))
+            if len(lines) > ROWS:
+                page.text(f"These are the {ROWS} largest of {len(lines)}; {RADIATION} has all.")
 
 
 def ledger(page: Page, result: Result) -> None:

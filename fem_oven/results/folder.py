@@ -26,7 +26,7 @@ from fem_oven.results.recognising import (
     adopt_unrecorded,
     is_growing,
 )
-from fem_oven.results.tables import append_rows, history_tables, write_csv, write_json
+from fem_oven.results.tables import RADIATION, append_rows, history_tables, write_csv, write_json
 
 FORMAT = 1
 CASE, ENERGY = "case.toml", "energy.csv"
@@ -90,6 +90,7 @@ def vet_copies(record: Record, case: Case) -> None:
 
 def _written(case: Case) -> list[str]:
     unused = {"derived.csv": not case.derived, "control.csv": not case.controller}
+    unused[RADIATION] = not case.enclosure
     return [name for name in RUN_FILES if not unused.get(name)]
 
 
@@ -97,7 +98,7 @@ def vet_run(record: Record, case: Case, overwrite: bool, earlier: Case | None = 
     """Refuse now whatever would stop a new run, or the rest of an `earlier` one, from writing."""
     if earlier:
         kept = [CASE] * (case.time == earlier.time)
-        record.vet(name for name in _written(case) if name not in kept)
+        record.vet(name for name in _written(case) if name not in (*kept, RADIATION))
         if not kept:
             vet_copies(record, case)
     else:
@@ -149,6 +150,7 @@ class Writer:
     def resume(self, earlier: Case, times: np.ndarray, history: dict[str, np.ndarray]) -> None:
         record, tables = self.record, history_tables(times, history)
         vet_run(record, self.case, True, earlier)
+        record.vet(tables)  # only the histories tell whether this run keeps radiation.csv
         write_json(self.folder / SUMMARY, {"format": FORMAT, "status": "unfinished"})
         stale = (*PICTURE_KINDS, REPORT, ".pictures")
         record.clear(n for n in record.names() if "/" not in n and n.lower().endswith(stale))

@@ -7,7 +7,9 @@ import numpy as np
 from fem_oven.model.model import Model
 from fem_oven.model.snapshot import Snapshot
 from fem_oven.physics.cautions import Cautions
+from fem_oven.physics.enclosure import Enclosure
 from fem_oven.results.derived import Crossing, evaluator
+from fem_oven.results.radiant import RadiantAccount
 
 Row = dict[str, float]  # keyed "kind/name", in SI
 
@@ -29,6 +31,8 @@ class Observer:
             for name, table in model.case.derived.items()
         }
         self.crossings = {k: item for k, item in self.derived.items() if isinstance(item, Crossing)}
+        enclosures = (term for term in model.terms if isinstance(term, Enclosure))
+        self.radiant = [RadiantAccount(term, model.mesh) for term in enclosures]
 
     def watch(self, start: float, end: float, state_at: Callable[[float], np.ndarray]) -> None:
         for crossing in self.crossings.values():
@@ -55,11 +59,14 @@ class Observer:
         actions = model.actions(state, snapshot.time)
         for kind in ("setpoint", "reading", "output"):
             groups[kind] = model.case.controller, [getattr(action, kind) for action in actions]
-        return {key: float(evaluate(snapshot)) for key, evaluate in self.derived.items()} | {
+        row = {key: float(evaluate(snapshot)) for key, evaluate in self.derived.items()} | {
             f"{kind}/{name}": float(value)
             for kind, (names, values) in groups.items()
             for name, value in zip(names, values, strict=True)
         }
+        for account in self.radiant:
+            row |= account(now)
+        return row
 
     def snapshot(self, time: float, temperature: np.ndarray, row: Row) -> Snapshot:
         powers, energies = (
@@ -69,5 +76,7 @@ class Observer:
         extremes = row["extreme/least"], row["extreme/greatest"]
         for key, crossing in self.crossings.items():
             crossing.time = row[key]
+        # A run that the first release began has no room for these in its file.
+        self.radiant = [account for account in self.radiant if account.keys[0] in row]
         states = [value for key, value in row.items() if key.startswith("state/")]
         return Snapshot(time, np.append(temperature, states), powers, energies, extremes)

@@ -13,8 +13,10 @@ from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
+from fem_oven.physics.term import Instant
 from fem_oven.results.folder import CASE, FORMAT, SUMMARY, Writer, claimed, read_fields, vet_run
 from fem_oven.results.history import columns
+from fem_oven.results.radiant import RadiantHeat, exchanged, radiant_heat
 from fem_oven.results.tables import history_tables
 from fem_oven.results.vtkhdf import TEMPERATURE, body_numbers, vtk_arrays
 
@@ -62,6 +64,16 @@ class Result:
     @property
     def setpoints(self) -> dict[str, np.ndarray]:
         return columns(self.history, "setpoint")
+
+    @property
+    def radiation(self) -> dict[str, RadiantHeat]:
+        """By enclosure, what named surfaces gain in W: `.net[a]`, and `.pairs[a, b]` from b."""
+        return radiant_heat(self.history)
+
+    def radiant_exchange(self, into: str, source: str, time: float | None = None) -> float:
+        """What one surface gains from another in W, worked out anew; by default at the end."""
+        now = Instant(self.times[-1] if time is None else time, self.temperature(time))
+        return exchanged(self.case, self.mesh, into, source, now)
 
     def temperature(self, time: float | None = None) -> np.ndarray:
         """At the nodes, by default at the end; linear between output times."""

@@ -14,6 +14,7 @@ from fem_oven.results.control import in_words, shortfalls
 from fem_oven.results.folder import FORMAT
 from fem_oven.results.history import columns
 from fem_oven.results.ledger import imbalance
+from fem_oven.results.radiant import final_radiant_heat
 from fem_oven.results.tables import history_tables
 
 log = logging.getLogger(__name__)
@@ -81,6 +82,7 @@ def summarise(
             for term in model.terms
             if isinstance(term, Thermoelectric)
         },
+        "radiation_W": final_radiant_heat(history),
         "solver": last.effort,
         "seconds": notes["seconds"],
         "warnings": notes["warnings"] + warnings,

@@ -14,7 +14,10 @@ from fem_oven.case.derived import UNITS
 from fem_oven.case.entries import guard
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.ownership import writing
+from fem_oven.results import radiant
 from fem_oven.results.history import columns
+
+RADIATION = "radiation.csv"
 
 # For each kind of history: its file, the end of its column names, and what to subtract from SI.
 KINDS = {
@@ -27,6 +30,7 @@ KINDS = {
         f"derived_{unit}": ("derived.csv", unit, ZERO_CELSIUS * (unit == "degC"))
         for unit in UNITS.values()
     },
+    radiant.KIND: (RADIATION, "W", 0.0),
 }
 
 
@@ -34,7 +38,8 @@ def history_tables(times: Any, history: Mapping[str, Any]) -> dict[str, dict[str
     """The columns of each CSV file, for whole histories or for one row."""
     tables: dict[str, dict[str, Any]] = {"probes.csv": {"time_s": times}}
     for kind, (file, unit, offset) in KINDS.items():
-        for name, values in columns(history, kind).items():
+        for key, values in columns(history, kind).items():
+            name = radiant.column_name(key) if kind == radiant.KIND else key
             tables.setdefault(file, {"time_s": times})[f"{name}_{unit}"] = values - offset
     return tables
 

@@ -11,7 +11,9 @@ from fem_oven.errors import InputError
 
 AXES = "xyz"
 MAX_ISOTHERMS = 50
-FIELDS = {"temperature": TEMPERATURE, "gradient": Dimension("K/m"), "heat_flux": Dimension("W/m^2")}
+RADIANT = ("irradiation", "radiant_flux")  # fields that lie on the faces of the enclosures
+FIELDS = {"temperature": TEMPERATURE, "gradient": Dimension("K/m")}
+FIELDS |= dict.fromkeys(("heat_flux", *RADIANT), Dimension("W/m^2"))
 
 
 class Plane(NamedTuple):
@@ -71,7 +73,9 @@ def _range(raw: object, info: ValidationInfo) -> str | tuple[float, float]:
 class Picture(Section):
     """What to draw. docs/pictures.md describes the keys and their defaults."""
 
-    field: Literal["temperature", "gradient", "heat_flux"] = "temperature"
+    field: Literal["temperature", "gradient", "heat_flux", "irradiation", "radiant_flux"] = (
+        "temperature"
+    )
     time: Annotated[float, quantity(Dimension("s", least=0))] | None = None
     body: Groups | None = None
     cut: Annotated[tuple[Plane, ...], PlainValidator(_planes)] | None = None
@@ -89,6 +93,8 @@ class Picture(Section):
     def _consistent(self) -> Self:
         if self.slice and self.cut is not None:
             raise InputError("give 'cut' or 'slice', not both")
+        if self.slice and self.field in RADIANT:
+            raise InputError(f"{self.field} lies on faces, which a 'slice' hides; give a 'cut'")
         if self.whole and not self.cut:
             raise InputError("'whole' names bodies that a 'cut' spares; give that, or remove it")
         if self.cut and len({plane.axis for plane in self.cut}) < len(self.cut):

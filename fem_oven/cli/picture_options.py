@@ -10,7 +10,7 @@ def add_subject(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--field",
         type=lambda word: word.replace("-", "_"),
-        choices=["temperature", "gradient", "heat_flux"],
+        choices=["temperature", "gradient", "heat_flux", "irradiation", "radiant_flux"],
         help="what the colours show (default: temperature)",
     )
     parser.add_argument("--time", metavar="T", help='such as 1200 or "20 min"')

@@ -18,7 +18,7 @@ from fem_oven.render.moments import cool_down, spread
 from fem_oven.render.painter import Painter, RenderError
 from fem_oven.render.pictures import opened, or_warning
 from fem_oven.render.request import Values, check_time, request
-from fem_oven.render.scale import colours, extremes, widened
+from fem_oven.render.scale import extremes, widened
 from fem_oven.render.scene import Layout, Scene
 from fem_oven.results.result import Result
 
@@ -79,14 +79,22 @@ class MovingPlot:
         return image
 
 
-def _frames(painter: Painter, result: Result, scene: Scene, times: np.ndarray) -> Iterator[Any]:
+def _limits(result: Result, scene: Scene, times: np.ndarray) -> tuple[float, float]:
+    # "moment" cannot hold in a film, whose scale is fixed; it fits the times that are shown.
+    if scene.picture.range != "moment":
+        return scene.limits(result, times[0])
+    if scene.is_signed:  # a moment without flux has a scale of its own, which must not count
+        return scene.spanning(np.array([extremes(scene.values(result, at)) for at in times]))
+    return widened(*extremes(np.array([scene.limits(result, at) for at in times])))
+
+
+def _frames(
+    painter: Painter, result: Result, scene: Scene, times: np.ndarray, limits: tuple[float, float]
+) -> Iterator[Any]:
     from PIL import Image
 
     from fem_oven.render.sheet import Sheet
 
-    # "moment" cannot hold in a film, whose scale is fixed; it fits the times that are shown.
-    sampled = times if scene.picture.range == "moment" else times[:1]
-    limits = widened(*extremes(np.array([scene.limits(result, at) for at in sampled])))
     levels = scene.levels(result, times)
     sheet, plot = Sheet(scene, limits, SHEET), MovingPlot(result)
     for time in times:
@@ -96,14 +104,14 @@ def _frames(painter: Painter, result: Result, scene: Scene, times: np.ndarray) -
         yield image
 
 
-def _write_gif(frames: Iterator[Any], path: Path) -> None:
+def _write_gif(frames: Iterator[Any], path: Path, colours: np.ndarray) -> None:
     from matplotlib import colormaps
     from PIL import Image
 
     # One palette for all frames, so that nothing flickers: the scale in three lights, greys, and
     # the curves' colours both plain and pale.
     lights = (104, 1.0), (56, 0.84), (52, 0.66)
-    scale = [light * colours()[spread(255, count)] for count, light in lights]
+    scale = [light * colours[spread(255, count)] for count, light in lights]
     curves = colormaps["tab10"](np.arange(10), bytes=True)[:, :3]
     greys = np.linspace([255] * 3, 0, 24)
     palette = Image.new("P", (1, 1))
@@ -145,8 +153,7 @@ def animate(
     The other arguments, the errors and the value returned are those of `render_picture`.
     """
     result, path = opened(result), Path(path)
-    writers = {".mp4": _write_mp4, ".gif": _write_gif}
-    if path.suffix.lower() not in writers:
+    if path.suffix.lower() not in (".mp4", ".gif"):
         raise InputError("a film is an MP4 or a GIF; end its name in .mp4 or .gif", file=path)
     picture, own = request(result, values, label, keys)
     if picture.time is not None:
@@ -154,7 +161,12 @@ def animate(
     times, layout = frame_times(result, start, end), Layout(result.case, result.mesh, picture)
     with record_for(path, result.folder), or_warning("film", path), Painter() as painter:
         with writing(path) as scratch:
-            frames = _frames(painter, result, Scene(layout, own), times)
-            writers[path.suffix.lower()](frames, scratch)
+            scene = Scene(layout, own)
+            limits = _limits(result, scene, times)
+            frames = _frames(painter, result, scene, times, limits)
+            if path.suffix.lower() == ".gif":
+                _write_gif(frames, scratch, scene.colours(limits))
+            else:
+                _write_mp4(frames, scratch)
         return path
     return None

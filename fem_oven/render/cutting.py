@@ -1,6 +1,6 @@
 """Skins, sections and cut-aways of a mesh. Cells are subdivided, so curved ones come out curved."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import permutations
@@ -10,9 +10,11 @@ import numpy as np
 from fem_oven.fem.mesh import Block, Mesh
 from fem_oven.fem.quadrature import area_vectors, tangents
 from fem_oven.fem.shapes import MAX_FACES, SHAPES
+from fem_oven.render.camera import Camera
 from fem_oven.render.surface import Surface, unit
 
 HalfSpace = tuple[np.ndarray, float]  # where normal · x ≥ offset
+RIBBON, RIDGE = 0.007, 0.0005  # half the width of a ribbon, and its height, in the model's sizes
 
 # The crossed edges of a tetrahedron whose first 1, 2 or 3 corners lie below a level.
 _SECTIONS = {
@@ -61,6 +63,7 @@ def _tiled(mesh: Mesh, block: Block, divisions: int) -> Surface:
         np.tile(spatial(at), (len(block), 1)),
         points,
         np.broadcast_to([0.0, 0.0, 1.0], points.shape),
+        np.full(len(points), -1),
         (starts + simplices).reshape(-1, simplices.shape[1]),
     )
 
@@ -83,13 +86,11 @@ def divisions_for(mesh: Mesh, groups: np.ndarray, budget: int) -> int:
     return int(np.clip(np.sqrt(budget / (2 * faces)), 1 + (most > 4 and faces < budget), most))
 
 
-def skin(mesh: Mesh, groups: np.ndarray, divisions: int) -> Surface:
-    """The closed surface of each group of cells; in 2-D, the cells themselves."""
-    if mesh.dim == 2:
-        blocks = mesh.cells(np.flatnonzero(groups >= 0))
-        return Surface.joined([_tiled(mesh, block, divisions) for block in blocks])
-    cells, local = np.divmod(exposed(mesh, groups), MAX_FACES)
-    parts = []
+def _tiled_faces(
+    mesh: Mesh, ids: np.ndarray, divisions: int, pieces: np.ndarray | None
+) -> Iterator[Surface]:
+    """`pieces` has a number for each face id. In 2-D, `triangles` holds segments."""
+    cells, local = np.divmod(ids, MAX_FACES)
     for number in range(MAX_FACES):
         for block in mesh.cells(cells[local == number]):
             shape, columns = block.shape.faces[number]
@@ -97,9 +98,42 @@ def skin(mesh: Mesh, groups: np.ndarray, divisions: int) -> Surface:
             at = lattice(shape.family, divisions)[0]
             reference = np.tile(shape.values(at) @ block.shape.points[columns], (len(block), 1))
             inner = at + 1e-4 * (shape.centre - at)  # a collapsed corner has no normal
-            normals = unit(area_vectors(tangents(mesh.points, faces, inner))).reshape(-1, 3)
+            normals = unit(area_vectors(tangents(mesh.points, faces, inner))).reshape(-1, mesh.dim)
             tiles = _tiled(mesh, faces, divisions)
-            parts.append(replace(tiles, reference=reference, normals=normals))
+            if pieces is not None:
+                tiles = replace(tiles, pieces=pieces[tiles.cells * MAX_FACES + number])
+            yield replace(tiles, reference=spatial(reference), normals=spatial(normals))
+
+
+def skin(
+    mesh: Mesh, groups: np.ndarray, divisions: int, pieces: np.ndarray | None = None
+) -> Surface:
+    """The closed surface of each group of cells; in 2-D, the cells themselves."""
+    if mesh.dim == 2:
+        blocks = mesh.cells(np.flatnonzero(groups >= 0))
+        return Surface.joined([_tiled(mesh, block, divisions) for block in blocks])
+    return Surface.joined([*_tiled_faces(mesh, exposed(mesh, groups), divisions, pieces)])
+
+
+def ribbons(
+    mesh: Mesh, groups: np.ndarray, divisions: int, pieces: np.ndarray, camera: Camera
+) -> Surface:
+    """A band along each radiating edge of a 2-D model, as wide everywhere in the picture.
+
+    Each rises to a low ridge on its edge, so that where two overlap the nearer edge shows: the two
+    sides of a foil, or of a narrow gap, keep their own colours.
+    """
+    faces, parts = exposed(mesh, groups), []
+    rise = np.array([0, 0, np.copysign(RIDGE, camera.axes[2, 2])])
+    for line in _tiled_faces(mesh, faces[pieces[faces] >= 0], divisions, pieces):
+        across, (a, b) = RIBBON * camera.tilted(line.normals), line.triangles.T
+        flat = replace(line, normals=np.broadcast_to([0.0, 0.0, 1.0], across.shape))
+        c, d = line.triangles.T + len(line.cells)
+        triangles = np.column_stack([a, b, d, a, d, c]).reshape(-1, 3)
+        ridge = replace(flat, points=line.points + 2 * rise / camera.factors, triangles=triangles)
+        for side in (across, -across):
+            rim = line.points + (side + rise) / camera.factors
+            parts += [ridge, replace(flat, points=rim, triangles=triangles[:0])]
     return Surface.joined(parts)
 
 

@@ -14,6 +14,8 @@ LABELS = {
     "temperature": ("Temperature", "°C"),
     "gradient": ("Temperature gradient", "K/m"),
     "heat_flux": ("Heat flux", "W/m²"),
+    "irradiation": ("Irradiation", "kW/m²"),
+    "radiant_flux": ("Net radiant flux into the solid", "kW/m²"),
 }
 
 

@@ -9,7 +9,7 @@ from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.ownership import Record, digest, open_record
-from fem_oven.render.request import check_probes, check_time
+from fem_oven.render.request import check_field, check_probes, check_time
 from fem_oven.render.scene import Layout
 from fem_oven.results.folder import PICTURES, REPORT, record_in
 from fem_oven.solver.resources import refuse_large_mesh
@@ -66,7 +66,7 @@ def _excused(case: Case, name: str, changed: Collection[str]) -> set[str]:
     if any(path[:2] in (["pictures"], ["pictures", name]) for path in paths):
         return set()
     if case.versions:  # saved by a run, perhaps with such changes, and it must run again
-        return {"time", "probes", "mesh"}
+        return {"time", "probes", "mesh", "enclosure"}
     return {"time", *(path[0] for path in paths)}
 
 
@@ -79,6 +79,8 @@ def check_picture(case: Case, name: str, mesh: Mesh | None, changed: Collection[
             check_time(case, picture.time, case.time.end if case.time else 0)
         if "probes" not in excused:
             check_probes(case, picture)
+        if "enclosure" not in excused:
+            check_field(case, picture)
         placed = "mesh" not in excused and _needs_mesh(case, picture)
         if mesh and placed and set(case.bodies) <= set(mesh.bodies):  # else the solve objects
             Layout(case, mesh, picture)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem_oven.case.loading import load_case
-from fem_oven.case.pictures import Picture, limits
+from fem_oven.case.pictures import RADIANT, Picture, limits
 from fem_oven.case.schema import Case
 from fem_oven.case.units import Dimension
 from fem_oven.errors import InputError, blame, suggestion
@@ -42,6 +42,15 @@ def check_probes(case: Case, picture: Picture) -> None:
             raise InputError(f"no probe '{name}'; {suggestion(name, case.probes)}", "probes")
 
 
+def check_field(case: Case, picture: Picture) -> None:
+    if picture.field in RADIANT and not case.enclosure:
+        raise InputError(
+            f"{picture.field} is that of an enclosure, and the case has none; "
+            "choose another field, or add an [enclosure.NAME] table and run again",
+            "field",
+        )
+
+
 def request(
     result: Result, values: Values | None, label: str | None, keys: Mapping[str, Any]
 ) -> tuple[Picture, OwnField | None]:
@@ -63,4 +72,5 @@ def request(
             raise InputError(f"has the shape {shape}; give one for each of {nodes} nodes", "values")
     check_time(result.case, picture.time, result.times[-1])
     check_probes(result.case, picture)
+    check_field(result.case, picture)
     return picture, own

@@ -15,6 +15,14 @@ def colours() -> np.ndarray:
     return colormaps["turbo"](np.linspace(0.05, 0.97, 255), bytes=True)[:, :3]
 
 
+def signed_colours(low: float, high: float) -> np.ndarray:
+    """Blue below zero and red above. Zero is pale yellow, since shaded white looks missing."""
+    from matplotlib import colormaps
+
+    shares = np.linspace(low, high, 255) / max(-low, high)
+    return colormaps["RdYlBu_r"](0.5 + 0.5 * shares, bytes=True)[:, :3]
+
+
 def extremes(values: np.ndarray) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     return (float(finite.min()), float(finite.max())) if len(finite) else (np.nan, np.nan)

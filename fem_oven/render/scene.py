@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem_oven.case.pictures import AXES, Picture, Plane
+from fem_oven.case.pictures import AXES, RADIANT, Picture, Plane
 from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError, blame
@@ -16,13 +16,15 @@ from fem_oven.render.camera import Camera, upright
 from fem_oven.render.cutting import HalfSpace
 from fem_oven.render.fields import LABELS, Sampler
 from fem_oven.render.moments import spread, telling_time
-from fem_oven.render.scale import extremes, round_values, widened
+from fem_oven.render.radiant import KILOWATT, pieces_of, radiant_field
+from fem_oven.render.scale import colours, extremes, round_values, signed_colours, widened
 from fem_oven.render.surface import Surface, unit
 from fem_oven.results.result import Result
 from fem_oven.results.vtkhdf import body_numbers
 
 TRIANGLES = 150_000
 SCANNED = 400  # at most this many outputs are read to find a scale
+SCANNED_RADIANT = 100  # and this many where each needs its reflections solved
 NO_LINES = np.empty((0, 2, 3))
 
 
@@ -51,7 +53,7 @@ class Layout:
             with blame("whole"):
                 self.spared[mesh.body(picture.whole)] = True
         self.up = AXES.index(picture.up) if picture.up else upright(self.box, mesh.dim)
-        self.isosurfaces = bool(
+        self.isosurfaces = picture.field not in RADIANT and bool(
             mesh.dim == 3 and picture.isotherms and picture.cut is None and not picture.slice
         )
         cut = self._default_cut() if picture.cut is None else picture.cut
@@ -62,6 +64,11 @@ class Layout:
             self.slices = [self._half_space(plane) for plane in picture.slice or ()]
             if self.slices and mesh.dim == 2:
                 raise InputError("a 2-D result is a slice already; remove it")
+
+    @cached_property
+    def pieces(self) -> np.ndarray | None:
+        """The enclosures' smooth pieces by face id, if the field lies on them."""
+        return pieces_of(self.case, self.mesh) if self.picture.field in RADIANT else None
 
     @property
     def closed(self) -> bool:
@@ -106,7 +113,7 @@ class Layout:
 
     def geometry(self, budget: int = TRIANGLES) -> tuple[Surface, np.ndarray]:
         """The surface, and the lines that outline its bodies."""
-        mesh, groups = self.mesh, self.groups
+        mesh, groups, pieces = self.mesh, self.groups, self.pieces
         divisions = cutting.divisions_for(mesh, groups, budget)
         if self.slices:
             skin = cutting.skin(mesh, groups, divisions)
@@ -116,8 +123,8 @@ class Layout:
         else:
             opened = np.where(self.spared, -1, groups)
             parts = [
-                cutting.outside(mesh, cutting.skin(mesh, opened, divisions), self.cuts),
-                cutting.skin(mesh, np.where(self.spared, groups, -1), divisions),
+                cutting.outside(mesh, cutting.skin(mesh, opened, divisions, pieces), self.cuts),
+                cutting.skin(mesh, np.where(self.spared, groups, -1), divisions, pieces),
             ]
             lines = Surface.joined(parts).creases(groups)
             if mesh.dim == 3:
@@ -127,6 +134,17 @@ class Layout:
         surface = Surface.joined(parts).welded(groups)
         if not len(surface.triangles):
             raise InputError("the plane leaves nothing to draw; move it into a body")
+        if pieces is not None and mesh.dim == 2:
+            camera = Camera.facing(surface.points, self.view, self.up)
+            bands = [
+                cutting.ribbons(mesh, np.where(chosen, groups, -1), divisions, pieces, camera)
+                for chosen in (~self.spared, self.spared)
+            ]
+            surface = Surface.joined(
+                [surface, cutting.outside(mesh, bands[0], self.cuts), bands[1]]
+            )
+        if pieces is not None and surface.pieces.max() < 0:
+            raise InputError("nothing that is drawn lies in an enclosure; change 'body' or 'cut'")
         return surface, lines
 
 
@@ -158,6 +176,7 @@ class Scene:
         self.surface, self.lines = layout.geometry(budget)
         self.quantity, self.unit = (own.label, "") if own else LABELS[self.picture.field]
         self.is_temperature = not own and self.picture.field == "temperature"
+        self.is_signed = self.picture.field == "radiant_flux"
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -165,7 +184,10 @@ class Scene:
 
     @cached_property
     def camera(self) -> Camera:
-        return Camera.facing(self.surface.points, self.layout.view, self.layout.up)
+        points = self.surface.points
+        if self.layout.mesh.dim == 2:  # ribbons are no part of the model's size
+            points = points[self.surface.pieces < 0]
+        return Camera.facing(points, self.layout.view, self.layout.up)
 
     @property
     def label(self) -> str:
@@ -181,6 +203,9 @@ class Scene:
             return sampler.values(nodal(time) if callable(nodal) else nodal)
         if self.is_temperature:
             return sampler.values(result.temperature(time)) - ZERO_CELSIUS
+        if self.layout.pieces is not None:
+            field = radiant_field(result, self.layout.pieces)
+            return field.values(result, time, self.picture.field, sampler)
         return sampler.magnitudes(self.picture.field, result.temperature(time))
 
     def moment(self, result: Result) -> float:
@@ -195,14 +220,24 @@ class Scene:
 
     def limits(self, result: Result, time: float) -> tuple[float, float]:
         """The ends of the colour scale."""
+        radiant = self.picture.field in RADIANT
         if not isinstance(stated := self.picture.range, str):
             offset = ZERO_CELSIUS * self.is_temperature
-            return stated[0] - offset, stated[1] - offset
-        times = [time] if stated == "moment" else self.times(result, SCANNED)
+            size = KILOWATT if radiant else 1
+            return (stated[0] - offset) / size, (stated[1] - offset) / size
+        most = SCANNED_RADIANT if radiant else SCANNED
+        times = [time] if stated == "moment" else self.times(result, most)
         ends = [extremes(self.values(result, at)) for at in times]
         if self.layout.isosurfaces and self.is_temperature:  # they reach where no cut does
             ends += [self._temperatures(result, at) for at in times]
-        return widened(*extremes(np.array(ends)))
+        return self.spanning(np.array(ends))
+
+    def spanning(self, values: np.ndarray) -> tuple[float, float]:
+        """The ends of a scale that holds these values; one of net flux has zero in its middle."""
+        return widened(*extremes(np.append(values, -values) if self.is_signed else values))
+
+    def colours(self, limits: tuple[float, float]) -> np.ndarray:
+        return signed_colours(*limits) if self.is_signed else colours()
 
     def _temperatures(self, result: Result, time: float) -> tuple[float, float]:
         """The extremes in °C where isotherms can lie."""

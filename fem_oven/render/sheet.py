@@ -57,6 +57,7 @@ class Sheet:
         self, scene: Scene, limits: tuple[float, float], size: tuple[int, int] = SIZE
     ) -> None:
         self.scene, self.limits, self.size = scene, limits, size
+        self.colours = scene.colours(limits)
         self.room = np.array([size[0] - LEFT - RIGHT, size[1] - TOP - BOTTOM])
         seen = scene.camera.seen(scene.surface.points)[:, :2]
         self.zoom = float(((self.room - 8) / np.ptp(seen, axis=0).clip(1e-9)).min())
@@ -91,7 +92,7 @@ class Sheet:
             triangles=np.vstack([triangles, extra + len(points)]),
             normals=np.vstack([normals, np.tile([0, 0, 1], (len(corners), 1))], dtype=np.float32),
             shares=np.append(shares, shares[vertices]),
-            colours=colours(),
+            colours=self.colours,
             missing=MISSING,
             outline=self._pixels(self.scene.lines, 1.5),
             isotherms=self._pixels(frame.isotherms, 1.5),
@@ -128,7 +129,7 @@ class Sheet:
     def _colour_bar(self, image: Image.Image, pen: ImageDraw.ImageDraw, frame: Frame) -> None:
         (low, high), (least, most) = self.limits, extremes(frame.values)
         left, top, height = self.size[0] - RIGHT + 34, TOP + 44, int(self.room[1]) - 88
-        strip = Image.fromarray(colours()[::-1, None]).resize((26, height))
+        strip = Image.fromarray(self.colours[::-1, None]).resize((26, height))
         image.paste(strip, (left, top))
         ticks = round_values(low, high, 7)
         words = [written(tick, high - low) for tick in ticks]
@@ -145,7 +146,9 @@ class Sheet:
         ends = (most > high + slack, top - 1, -20, -1), (least < low - slack, top + height, 20, 0)
         for beyond, y, tip, index in ends:  # a point shows that values go past that end
             if beyond:
-                pen.polygon([left, y, left + 25, y, left + 12.5, y + tip], tuple(colours()[index]))
+                pen.polygon(
+                    [left, y, left + 25, y, left + 12.5, y + tip], tuple(self.colours[index])
+                )
         label = Image.new("RGB", (height, 30), "white")
         words_font = _fitted(self.scene.label, 20, height)
         ImageDraw.Draw(label).text((height / 2, 15), self.scene.label, INK, words_font, "mm")

@@ -34,25 +34,27 @@ class Surface:
     reference: np.ndarray  # coordinates within that cell
     points: np.ndarray  # always three coordinates
     normals: np.ndarray
+    pieces: np.ndarray  # of an enclosure, for a field on its faces; otherwise −1
     triangles: np.ndarray
 
     @staticmethod
     def joined(parts: Sequence["Surface"]) -> "Surface":
-        nothing = np.empty((0, 3))
-        parts = [Surface(np.empty(0, int), nothing, nothing, nothing, nothing.astype(int)), *parts]
+        none, nothing = np.empty(0, int), np.empty((0, 3))
+        parts = [Surface(none, nothing, nothing, nothing, none, nothing.astype(int)), *parts]
         starts = np.cumsum([0] + [len(part.cells) for part in parts])
         return Surface(
             np.concatenate([part.cells for part in parts]),
             np.concatenate([part.reference for part in parts]),
             np.concatenate([part.points for part in parts]),
             np.concatenate([part.normals for part in parts]),
+            np.concatenate([part.pieces for part in parts]),
             np.concatenate([p.triangles + start for p, start in zip(parts, starts, strict=False)]),
         )
 
     def _rows(self, rows: np.ndarray, triangles: np.ndarray) -> "Surface":
-        arrays = self.cells, self.reference, self.points, self.normals
-        cells, reference, points, normals = (array[rows] for array in arrays)
-        return Surface(cells, reference, points, normals, triangles)
+        arrays = self.cells, self.reference, self.points, self.normals, self.pieces
+        cells, reference, points, normals, pieces = (array[rows] for array in arrays)
+        return Surface(cells, reference, points, normals, pieces, triangles)
 
     def keeping(self, triangles: np.ndarray) -> "Surface":
         """These triangles, and no vertex that they do not use."""
@@ -71,7 +73,7 @@ class Surface:
             for array in (self.reference, self.points, self.normals)
         )
         numbers = label.reshape(edges.shape[:-1])
-        return Surface(self.cells[start], reference, points, normals, numbers)
+        return Surface(self.cells[start], reference, points, normals, self.pieces[start], numbers)
 
     def _crossed(self, below: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Triangles with corners on both sides, the odd one first, and their two crossed edges."""
@@ -115,8 +117,8 @@ class Surface:
         return np.floor((self.points - self.points.min(axis=0)) / sizes + 0.318)
 
     def merged(self, *keys: np.ndarray) -> "Surface":
-        """With one vertex for all that agree in the keys, and no collapsed triangle."""
-        first, label = label_rows(*keys)
+        """With one vertex for all of a piece that agree in the keys, and no collapsed triangle."""
+        first, label = label_rows(self.pieces, *keys)
         triangles = label[self.triangles]
         proper = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
         return self._rows(first, triangles).keeping(triangles[proper])

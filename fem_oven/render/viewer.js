@@ -88,6 +88,10 @@ function limitsOf(model, state) {
   const ends = model.ranges[state.step].filter((_, body) => !state.hidden[body]).flat();
   const known = ends.filter((end) => end !== null);
   const low = Math.min(...known), high = Math.max(...known);
+  if (model.signed) { // zero must keep its colour
+    const share = Math.max(-low, high) / Math.max(-model.limits[0], model.limits[1]);
+    return share > 0 ? model.limits.map((end) => end * share) : model.limits;
+  }
   return high - low > 1e-7 * Math.abs(high) ? [low, high] : model.limits;
 }
 

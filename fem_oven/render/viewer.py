@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fem_oven.render.moments import clock
-from fem_oven.render.scale import MISSING, colours, extremes, widened
+from fem_oven.render.scale import MISSING, extremes
 from fem_oven.render.scene import Layout, OwnField, Scene
 from fem_oven.results.result import Result
 
@@ -61,7 +61,7 @@ def _model(result: Result, scene: Scene, time: float) -> dict[str, Any]:
     coded = [_coded(scene.values(result, at), owned) for at in times]
     codes, ranges = np.array([part[0] for part in coded]), [part[1] for part in coded]
     codes[1:] = np.diff(codes, axis=0)
-    limits = widened(*extremes(np.array(ranges, float)))
+    limits = scene.spanning(np.array(ranges, float))
     if not isinstance(scene.picture.range, str):
         limits = scene.limits(result, time)
     seen = camera.seen(surface.points)[:, :2]
@@ -79,7 +79,8 @@ def _model(result: Result, scene: Scene, time: float) -> dict[str, Any]:
         "unit": scene.unit,
         "clocks": [clock(result, at) for at in times],
         "step": int(np.searchsorted(times, time)),
-        "colours": colours().tolist(),
+        "colours": scene.colours(limits).tolist(),
+        "signed": scene.is_signed,
         "missing": MISSING,
         "axes": camera.axes.tolist(),
         "up": np.eye(3)[layout.up].tolist(),
@@ -94,7 +95,9 @@ def _model(result: Result, scene: Scene, time: float) -> dict[str, Any]:
 def figure(result: Result, scene: Scene, time: float, caption: str = "") -> str:
     model = _model(result, scene, time)
     data = json.dumps(model, separators=(",", ":")).replace("<", "\\u003c")
-    stops = ",".join(f"rgb({r},{g},{b})" for r, g, b in colours()[np.r_[0:255:8, 254]])
+    stops = ",".join(
+        f"rgb({r},{g},{b})" for r, g, b in [*model["colours"][::8], model["colours"][-1]]
+    )
     last = len(model["clocks"]) - 1
     still = "" if last else " hidden"
     boxes = "".join(

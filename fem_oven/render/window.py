@@ -15,7 +15,7 @@ from fem_oven.render.cutting import HalfSpace
 from fem_oven.render.moments import clock
 from fem_oven.render.painter import RenderError, missing_package, start
 from fem_oven.render.request import request
-from fem_oven.render.scale import colours
+from fem_oven.render.scale import MISSING
 from fem_oven.render.scene import Layout, Scene, bounds
 from fem_oven.render.surface import unit
 from fem_oven.render.vtk_worker import polygons
@@ -55,7 +55,8 @@ class Window:
         plotter.add_mesh(
             self.surface,
             scalars="values",
-            cmap=ListedColormap(colours() / 255),
+            cmap=ListedColormap(whole.colours((min(ends), max(ends))) / 255),
+            nan_color=MISSING,
             clim=(min(ends), max(ends)),
             ambient=0.45,
             diffuse=0.6,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. Prints as `file: key: problem and remedy`.
+    """Something the user gave cannot be used. Prints as `file`: `key`: `problem` and remedy.
 
     `others` are further slips that were found along with this one.
     """

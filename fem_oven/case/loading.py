@@ -22,9 +22,10 @@ def built_in_cases() -> dict[str, Path]:
 def load_case(
     case: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None
 ) -> Case:
-    """Read and validate a case file, a built-in case, or the same tables as a dictionary.
+    """Return the validated `Case`, in SI and kelvin. Raises `InputError`.
 
-    `changes` maps dotted keys to new values, as `--set` does. Raises `InputError`.
+    `case` is a file, a result folder, a built-in name, or a file's tables as a dictionary.
+    `changes` maps dotted keys to new values, as `--set` does.
     """
     if isinstance(case, Mapping):
         return case_from_source(case, Path.cwd() / "case", changes or {})

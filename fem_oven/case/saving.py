@@ -78,6 +78,7 @@ def outdated(files: dict[str, Path], folder: Path) -> list[str]:
 
 
 def save_case(case: Case, path: Path) -> None:
+    """Write a `case` as TOML to `path`, with copies of its input files in inputs/ beside it."""
     source, files = portable(case)
     for original in includes(case.mesh).absolute:
         log.warning(

@@ -177,7 +177,7 @@ class Case(Section):
         }
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
-        """A copy with dotted keys changed as `--set` does; `None` removes a key."""
+        """Return a copy with `changes` to dotted keys, as `--set` does; None removes a key."""
         return case_from_source(self._origin.source, self.path, changes)
 
     @model_validator(mode="after")

@@ -169,7 +169,10 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """Read a table, passing over titles, comments and empty rows, and noting a row of units."""
+    """Return the table in the CSV, TSV or xlsx file at `path`; `column` converts it to SI.
+
+    Titles, comments and empty rows are passed over, and a row of units joins the headers.
+    """
     if read_bytes(path)[:2] == b"PK":
         rows, delimiter = _workbook_rows(path), ""
     else:

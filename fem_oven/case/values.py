@@ -23,6 +23,7 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
 
     def one_of(self, *keys: str) -> None:
+        """Refuse unless exactly one of these `keys` is given."""
         if sum(getattr(self, key) is not None for key in keys) != 1:
             raise InputError(f"give exactly one of {' and '.join(keys)}")
 

@@ -24,25 +24,26 @@ _BOXES = {1: "line", 2: "quad", 3: "hexahedron"}
 
 
 def refuse_large_grid(nodes: float, dim: int) -> None:
-    """Before making that many nodes of quadratic cells, of which a case of order 1 keeps few."""
+    """Refuse that many `nodes` of quadratic cells in `dim` dimensions, if memory is short."""
     gmsh = sys.modules.get("gmsh")
     linear = gmsh and gmsh.isInitialized() and gmsh.option.getNumber("Mesh.ElementOrder") == 1
-    refuse_many_nodes(min(nodes, 1e300) / (2**dim if linear else 1), dim)
+    refuse_many_nodes(min(nodes, 1e300) / (2**dim if linear else 1), dim)  # order 1 keeps few
 
 
 def with_midpoints(breaks: Iterable[float]) -> np.ndarray:
-    """Node positions along one direction, from the positions of the cell faces."""
+    """Return the node positions along one direction, from the `breaks` between its cells."""
     faces = np.array(list(breaks), dtype=float)
     return np.interp(np.arange(2 * len(faces) - 1) / 2, np.arange(len(faces)), faces)
 
 
 def count(cells: float, refinement: float) -> int:
+    """Return a number of `cells` times the `refinement`: whole, and at least one."""
     refuse_large_grid(6 * cells * refinement, 2)  # even as a strip one cell wide
     return max(1, round(cells * refinement))
 
 
 def graded(start: float, end: float, cells: int, stretch: float = 1.0) -> np.ndarray:
-    """Cell faces whose spacing grows smoothly by the factor `stretch` from start to end."""
+    """Return the faces of `cells` from `start` to `end`, whose spacing grows `stretch` times."""
     refuse_large_grid(6 * cells, 2)
     share = np.linspace(0, 1, cells + 1)
     if stretch != 1:
@@ -51,7 +52,7 @@ def graded(start: float, end: float, cells: int, stretch: float = 1.0) -> np.nda
 
 
 def grid(*axes: np.ndarray) -> np.ndarray:
-    """The nodes of a rectangular block, from the cell faces along each axis."""
+    """Return the nodes of a rectangular block, from the cell faces along each of its `axes`."""
     refuse_large_grid(math.prod(2 * len(axis) - 1 for axis in axes), len(axes))
     return np.stack(np.meshgrid(*map(with_midpoints, axes), indexing="ij"), axis=-1)
 
@@ -65,7 +66,7 @@ class Blocks:
         self._parts: list[tuple[Shape, np.ndarray, tuple[str, ...]]] = []
 
     def add(self, nodes: np.ndarray, body: Names, sides: Mapping[str, Names] | None = None) -> None:
-        """Add a block whose nodes have the shape (i, j, k, 3), or (i, j, 2) in 2-D.
+        """Add to a `body` a block of `nodes` in mesh.unit, as (i, j, k, 3), or (i, j, 2) in 2-D.
 
         `sides` names surfaces by "i-", "i+", "j-", "j+", "k-" and "k+".
         """

@@ -113,7 +113,7 @@ def mesh_of(source: MeshSource, bodies: Collection[str] = ()) -> Mesh:
 
 
 def load_mesh(case: Case) -> Mesh:
-    """Read or generate the mesh, in metres, check its cells and add the case's surfaces."""
+    """Return the mesh of a `case` in metres, with its cells checked and its surfaces added."""
     source = case.mesh
     with blame("mesh.file" if source.file else "mesh.script", case.path):
         mesh = mesh_of(source, case.bodies)

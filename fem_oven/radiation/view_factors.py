@@ -104,7 +104,7 @@ def view_factors(
     *,
     by_facet: bool = False,
 ) -> ViewFactors:
-    """For an enclosure of a case, or for named lists of polygons.
+    """Return the `ViewFactors`, with areas in m², of a `geometry`: a case, or named polygons in m.
 
     A polygon radiates to the side from which its corners run anticlockwise, and blocks from both.
     `enclosure` names one of a case's several. `accuracy` is roughly the error of a factor between

@@ -22,15 +22,16 @@ class ReducedModel(Projection):
     def simulate(
         self, inputs: Mapping[str, Any] | None = None, times: Any = None, *, initial: Any = None
     ) -> Trajectory:
-        """A whole cycle from t = 0, with outputs at `times`.
+        """Return the `Trajectory` of a whole cycle from t = 0, with outputs at `times` in s.
 
-        An input is a number or a table, {"time": [...], "value": [...], "interpolation": "step"}.
-        `initial` is one temperature or a field. Whatever is left out is as in the case.
+        Each of the `inputs` is a number or a table in SI and kelvin, such as {"time": [...],
+        "value": [...], "interpolation": "step"}. `initial` is one temperature or a field, in K.
+        Whatever is left out is as in the case.
         """
         return simulate(self, inputs or {}, self.times if times is None else times, initial)
 
     def start(self, initial: Any = None) -> Simulation:
-        """A run at t = 0, to be advanced step by step."""
+        """Return a run at t = 0 to step; `initial` is one temperature or a field, in K."""
         return Simulation(self, initial)
 
     def soft_sensor(
@@ -50,7 +51,7 @@ class ReducedModel(Projection):
 
 
 def load_reduced(path: str | Path) -> ReducedModel:
-    """Open the file that `reduce` wrote, or its folder."""
+    """Return the `ReducedModel` in the file at `path`, which `reduce` wrote, or in its folder."""
     path = Path(path)
     path = path / "model.npz" if path.is_dir() else path
     model = archive.read(path, (ReducedModel, Equations, Gain, Sampled, Zone, Input, Schedule))

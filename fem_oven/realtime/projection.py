@@ -34,7 +34,7 @@ class Projection:
         return self.equations.modes
 
     def rows(self, body: str | None) -> np.ndarray:
-        """The basis at the nodes of a body, or at all of them."""
+        """Return the basis at the nodes of a `body`, or at all of them."""
         if body is None:
             return self.basis
         place(body, self.bodies, "body")

@@ -60,11 +60,14 @@ class Simulation:
         return {zone.name: action[0] for zone, action in pairs}
 
     def field(self, body: str | None = None) -> np.ndarray:
-        """At every node, or at those of one body."""
+        """Return the temperatures in K at every node, or at those of one `body`."""
         return self.model.rows(body) @ self._y
 
     def step(self, duration: float, inputs: Mapping[str, Any] | None = None) -> dict[str, float]:
-        """Advance, and return the probes. An input that is given holds until it is given again."""
+        """Advance by a `duration` in s, and return the probes in K.
+
+        Each of the `inputs`, in SI and kelvin, holds until it is given again.
+        """
         stop = self.time + number(duration, "duration", positive=True)
         self._command(inputs or {})
         for _ in self._march(stop):
@@ -168,7 +171,7 @@ class Trajectory:
     coordinates: np.ndarray
 
     def field(self, index: int = -1, body: str | None = None) -> np.ndarray:
-        """At an output's index: at every node, or at those of one body."""
+        """Return the temperatures in K at an output's `index`: of every node, or of one `body`."""
         return self.model.rows(body) @ self.coordinates[index]
 
 

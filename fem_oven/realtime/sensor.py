@@ -66,7 +66,7 @@ class SoftSensor(Simulation):
         return dict(zip(self.model.probes, spread.tolist(), strict=False))
 
     def field_std(self, body: str | None = None) -> np.ndarray:
-        """The standard error of `field` in K."""
+        """Return the standard error of `field` in K, at every node or at those of one `body`."""
         model, rows = self.model, self.model.rows(body)
         return self._spread(rows, model.scatter[model.bodies[body]] if body else model.scatter)
 
@@ -81,9 +81,9 @@ class SoftSensor(Simulation):
         inputs: Mapping[str, Any] | None = None,
         readings: Mapping[str, float] | None = None,
     ) -> dict[str, float]:
-        """Advance under the inputs, then use the readings (K) taken at the end of that time.
+        """Advance by a `duration` in s under the `inputs`, and return the estimated probes in K.
 
-        A reading that is left out or NaN is passed over.
+        The `readings`, in K, belong to the end of that time. One left out or NaN is passed over.
         """
         stop = self.time + number(duration, "duration", positive=True)
         taken = {place(name, self.sensors, "sensor"): v for name, v in (readings or {}).items()}

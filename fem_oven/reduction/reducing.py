@@ -43,12 +43,12 @@ def reduce(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> ReducedModel:
-    """Build a reduced model from `cycles` runs of the full one, and check it on one more.
+    """Return a `ReducedModel` of a `case`, in SI and kelvin, from `cycles` runs of the full one.
 
-    By default there are 4 cycles, or up to 12 if many inputs vary.
-    `tolerance` bounds the error at the probes, in K. `ranges` maps inputs, such as
-    "heat.main.power", to their least and greatest values. With `out`, that folder gets model.npz,
-    a report, and with `fmu` model.fmu. A tolerance that is missed is logged as a warning.
+    By default there are 4 cycles, or up to 12 if many inputs vary, and one more checks the model.
+    `tolerance` bounds the error at the probes, in K; a miss is logged as a warning. `ranges` maps
+    inputs, such as "heat.main.power", to their least and greatest values. The folder `out` gets
+    model.npz, a report, and with `fmu` model.fmu; `overwrite` and `progress` are as in `solve`.
     """
     model, case = (case, case.case) if isinstance(case, Model) else (None, case)
     with blame("tolerance"):

@@ -148,9 +148,10 @@ def animate(
     label: str | None = None,
     **keys: Any,
 ) -> Path | None:
-    """Write an MP4 or a GIF: by default of the cool-down, or of the whole run if nothing cools.
+    """Write a film of a `result` as an MP4 or a GIF, and return its `path`.
 
-    The other arguments, the errors and the value returned are those of `render_picture`.
+    It runs from `start` to `end`, in s or with a unit: by default over the cool-down, or the whole
+    run if nothing cools. `values`, `label`, `keys` and the errors are as in `render_picture`.
     """
     result, path = opened(result), Path(path)
     if path.suffix.lower() not in (".mp4", ".gif"):

@@ -45,24 +45,29 @@ class Page:
         self.title, self.parts = title, list[str]()
 
     def heading(self, text: str) -> None:
+        """Start a section under this `text`."""
         self.parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str) -> None:
+        """Add a paragraph of `text`."""
         self.parts.append(f"<p>{escape(text)}</p>")
 
     def warning(self, text: str) -> None:
+        """Add `text` that stands out."""
         self.parts.append(f'<p class="warning">{escape(text)}</p>')
 
     def listing(self, text: str) -> None:
+        """Add `text` with its lines and spaces kept."""
         self.parts.append(f"<pre>{escape(text)}</pre>")
 
     def table(self, columns: Columns) -> None:
+        """Add a table of `columns` by their headings."""
         head = "".join(f"<th>{escape(name)}" for name in columns)
         rows = ("".join(map(_cell, row)) for row in zip(*columns.values(), strict=True))
         self.parts.append("\n<tr>".join(["<table>", head, *rows]) + "</table>")
 
     def picture(self, path: Path, caption: str) -> None:
-        """Embed a PNG. One that could not be drawn is passed over."""
+        """Embed the PNG at `path` over a `caption`. One that was not drawn is passed over."""
         if path.is_file():
             data, words = base64.b64encode(path.read_bytes()).decode(), escape(caption)
             self.parts.append(
@@ -79,9 +84,9 @@ class Page:
         label: str | None = None,
         **keys: Any,
     ) -> None:
-        """Embed a 3-D view that can be turned and stepped in time. It needs no VTK.
+        """Embed a 3-D view of a `result` over a `caption`, to turn and step. It needs no VTK.
 
-        The arguments are those of `render_picture`; `time` is where the slider starts.
+        `values`, `label` and `keys` are as in `render_picture`; `time` is where the slider starts.
         """
         picture, own = request(result, values, label, keys)
         for key in sorted({"isotherms", "probes", "edges", "title"} & set(keys)):
@@ -90,10 +95,11 @@ class Page:
         self.scene(result, scene, caption)
 
     def scene(self, result: Result, scene: Scene, caption: str = "") -> None:
-        """The same for geometry that is ready."""
+        """Embed a `scene` of a `result` that is ready, over a `caption`."""
         self.parts.append(viewer.figure(result, scene, scene.moment(result), caption))
 
     def write(self, path: Path) -> None:
+        """Write the page, with all that it embeds, to `path`."""
         title = escape(self.title)
         head = (
             '<!doctype html><html lang="en"><meta charset="utf-8">'

@@ -54,11 +54,11 @@ def render_picture(
     label: str | None = None,
     **keys: Any,
 ) -> Path | None:
-    """Draw a result, or a result folder, into a PNG file.
+    """Draw a `result`, or a result folder, into a PNG file, and return its `path`.
 
-    `keys` are those of a [pictures.NAME] table: time, field, body, cut, slice, isotherms, range,
-    and so on. `values`, one for each node or a function of the time that gives them, are drawn in
-    place of the temperatures under `label`, such as "von Mises stress (MPa)".
+    `keys` are those of a [pictures.NAME] table, with the same units: time, field, body, cut, slice,
+    isotherms, range, and so on. `values`, one for each node or a function of the time in s that
+    gives them, are drawn in place of the temperatures under `label`, such as "Stress (MPa)".
 
     Raises `InputError` for a bad request. If the machine cannot draw, it logs a warning that names
     the missing package, and returns None.

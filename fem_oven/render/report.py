@@ -137,6 +137,6 @@ def report_on(folder: Path) -> Reporter:
 
 
 def write_report(folder: str | Path) -> Path:
-    """Draw a result folder's pictures and write its report. A failed picture is only a warning."""
+    """Draw a result `folder`'s pictures and return its new report. A failed picture only warns."""
     report_on(Path(folder))
     return Path(folder) / REPORT

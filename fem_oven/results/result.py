@@ -71,12 +71,12 @@ class Result:
         return radiant_heat(self.history)
 
     def radiant_exchange(self, into: str, source: str, time: float | None = None) -> float:
-        """What one surface gains from another in W, worked out anew; by default at the end."""
+        """Return the W that the surface `into` gains from `source` at a `time` in s, or the end."""
         now = Instant(self.times[-1] if time is None else time, self.temperature(time))
         return exchanged(self.case, self.mesh, into, source, now)
 
     def temperature(self, time: float | None = None) -> np.ndarray:
-        """At the nodes, by default at the end; linear between output times."""
+        """Return the field in K at a `time` in s, by default the end; linear between outputs."""
         times = self.times
         time = times[-1] if time is None else time
         if not times[0] <= time <= times[-1] * (1 + 1e-12):
@@ -86,7 +86,7 @@ class Result:
         return field + share * (self.field(int(index) + 1) - field) if share else field
 
     def to_pyvista(self, time: float | None = None) -> Any:
-        """The mesh with `temperature_degC` at its nodes and a `body` number in its cells."""
+        """Return the mesh with `temperature_degC` at a `time` in s, and a `body` number a cell."""
         import pyvista
 
         points, connectivity, offsets, types = vtk_arrays(self.mesh)
@@ -98,7 +98,7 @@ class Result:
         return grid
 
     def to_pandas(self) -> Any:
-        """The columns of all the histories' CSV files, in their units, indexed by time."""
+        """Return the columns of the histories' CSV files, in their units, indexed by time."""
         import pandas
 
         tables = history_tables(self.times, self.history).values()
@@ -107,7 +107,7 @@ class Result:
         )
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
-        """Write a result folder, less the pictures and report that `write_report` adds."""
+        """Write a result `folder`, less what `write_report` adds; `overwrite` as in `solve`."""
         if self.folder and self.folder.resolve() == Path(folder).resolve():
             return
         with claimed(Path(folder)) as record:
@@ -120,7 +120,7 @@ class Result:
 
 
 def load_result(folder: str | Path) -> Result:
-    """Open a result folder, finished or not. Fields stay on disk until they are read."""
+    """Return the `Result` in a `folder`, finished or not. Fields stay on disk until read."""
     folder = Path(folder).absolute()
     try:
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))

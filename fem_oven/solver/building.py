@@ -69,9 +69,10 @@ def _factor(model: Model, matrix: sparse.csr_array, transient: bool) -> Solve:
 
 
 def build_model(case: Case, mesh: Mesh | None = None, *, progress: Progress = silent) -> Model:
-    """Mesh, check and assemble a case, and find its view factors.
+    """Return the model of a `case`, meshed, checked, assembled and with its view factors.
 
     Pass the `mesh` of `load_mesh` to share it between cases that differ in nothing geometric.
+    `progress` is as in `solve`.
     """
     return build(case, mesh, progress)
 

@@ -35,10 +35,12 @@ def solve(
     resume: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Solve a case or a built model. Raises `InputError` or `SolveError`.
+    """Solve a `case` or a built model, and return its `Result`, in SI and kelvin.
 
-    With `out`, fields stream into that result folder, which stays readable if the run is cut
-    short; `resume` then carries on from its last output. Without, they are kept in memory.
+    With `out`, fields stream into that result folder, which stays readable if the run is cut short;
+    without, they are kept in memory. Earlier results there are replaced only under `overwrite`, and
+    `resume` carries on from their last output. `progress` is called with the name of the phase and
+    the share of it that is done, or None. Raises `InputError` or `SolveError`.
     """
     model, case = (case, case.case) if isinstance(case, Model) else (None, case)
     folder = None if out is None else Path(out)

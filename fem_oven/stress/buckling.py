@@ -92,7 +92,7 @@ def _refuse_tipping(restraint: Restraint, geometric: sparse.csr_array) -> None:
 
 
 def buckling(stress: ThermalStress) -> Buckling:
-    """The least positive load factor of a plane `thermal_stress`, and its mode.
+    """Return the least positive factor on a plane `stress` that buckles the plate, and the mode.
 
     The plate has the case's `mesh.thickness`. Edges are free unless a support fixes their "z"
     (simply supported), or "z" and "slope" (clamped).

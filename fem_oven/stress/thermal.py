@@ -71,12 +71,13 @@ def thermal_stress(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> ThermalStress:
-    """The linear elastic stress that a result's temperatures cause.
+    """Return the linear elastic `ThermalStress`, in Pa and m, of a `result` or a result folder.
 
-    Without `time`, every output is solved and the moment of the greatest von Mises stress is
-    returned, with the histories. `changes` adds elastic constants, probes, surfaces or keys of
-    [stress], as `--set` does. `buckling` adds the plate's load factor at that moment to the
-    summary. With `out`, that folder gets the tables, the field, the pictures and a report.
+    `time` is in s or has a unit. Without it, every output is solved and the moment of the greatest
+    von Mises stress is returned, with the histories. `changes` adds elastic constants, probes,
+    surfaces or keys of [stress], as `--set` does. `buckling` adds the plate's load factor at that
+    moment to the summary. The folder `out` gets the tables, the field, the pictures and a report;
+    `overwrite` and `progress` are as in `solve`.
     """
     result = result if isinstance(result, Result) else load_result(result)
     times = result.times

@@ -40,7 +40,12 @@ def calibrate(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Calibration:
-    """Fit the plan's parameters, and write calibrated.toml, the tables and a report to `out`."""
+    """Fit keys of a `case` to the measured runs in a `plan`, a TOML file or its tables.
+
+    Returns a `Calibration`, with each value in the unit of its range. The folder `out` gets
+    calibrated.toml, the tables and a report. `workers` and `scheduler` are as in `sweep`;
+    `overwrite` and `progress` are as in `solve`.
+    """
     with blame(file="plan" if isinstance(plan, Mapping) else plan):
         tables = load_plan(plan)
         unknowns = [Unknown.of(name, table, case) for name, table in tables.parameters.items()]

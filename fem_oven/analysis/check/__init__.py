@@ -190,10 +190,11 @@ def check_case(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Findings:
-    """List a case's groups, cells, contacts and memory, and whatever would spoil its solution.
+    """Return the `Findings` on a `case`: its groups, cells, contacts, memory and faults.
 
-    With `out`, also write summary.json, report.html and groups.png there. Raises `InputError` only
-    if there is no mesh to examine.
+    The summary's keys end in their units. With `out`, that folder gets summary.json, report.html
+    and groups.png; `overwrite` and `progress` are as in `solve`. Raises `InputError` only if there
+    is no mesh to examine.
     """
     return check_draft(Draft.of(case), out, overwrite, progress, lambda script: None)
 

@@ -184,11 +184,13 @@ def converge(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Convergence:
-    """Vary the mesh, the time steps and the view factors in turn, and estimate each one's error.
+    """Vary the mesh, the time steps and the view factors of a `case`, and estimate their errors.
 
     `tolerance`, such as "0.5 K" or "1 %", is the error that the recommended settings must keep to.
     The meshes are the case's at `refinements` (by default 0.5, 1, 1.5 and 2 times its own), or the
-    files in `meshes`.
+    files in `meshes`. Returns the tables of a `Convergence`, in the units of probes.csv, which the
+    folder `out` gets too. `workers` and `scheduler` are as in `sweep`; `overwrite` and `progress`
+    are as in `solve`.
     """
     goal, levels = Goal.of(tolerance), mesh_levels(case, refinements, meshes)
     title = f"Convergence of {case.path.stem}"

@@ -33,10 +33,11 @@ def design(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Schedule:
-    """Find the powers that the case's [design] table asks for, and check them by a forward run.
+    """Find the powers that the [design] table of a `case` asks for, and check them by a run.
 
-    A target out of reach is no error: the closest design comes back, with `reached` false.
-    With `out`, the schedule, a case that reads it and a report are written there.
+    Returns a `Schedule` in s and W. A target out of reach is no error: the closest design comes
+    back, with `reached` false. The folder `out` gets the schedule, a case that reads it and a
+    report; `overwrite` and `progress` are as in `solve`.
     """
     model, case = (case, case.case) if isinstance(case, Model) else (None, case)
     if not case.design:

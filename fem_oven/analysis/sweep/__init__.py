@@ -165,11 +165,17 @@ def sweep(
     resume: bool = False,
     progress: Progress = silent,
 ) -> Sweep:
-    """Solve a case for each combination of values that the design picks.
+    """Solve a `case` for each combination of values that the design picks.
 
     `vary` maps dotted keys to a list of values, or to a range such as "1 mm..5 mm" or "1..10 log".
-    `design` is factorial, list, lhs, morris or sobol. Responses are read at the output times `at`,
-    or else at the end. A run that fails is marked so in the table and raises nothing.
+    `design` is factorial, list, lhs, morris or sobol; `samples` counts its levels, runs,
+    trajectories or base points, and `seed` fixes its random draws. Responses are read at the output
+    times `at`, in s or with a unit, or else at the end. The runs take `workers` processes (by
+    default one a core), or go to the Dask `scheduler` at that address.
+
+    Returns the tables of a `Sweep`, in the units of probes.csv; a run that fails is marked there
+    and raises nothing. The folder `out` gets them too, and keeps each finished run for `resume`.
+    `overwrite` and `progress` are as in `solve`.
     """
     if resume and (overwrite or out is None):
         raise InputError("resuming needs the folder to resume in, and excludes overwriting it")

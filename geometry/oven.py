@@ -18,11 +18,18 @@ Count = Annotated[int, Dimension("1", least=1, most=99)]
 
 RADIATING = "radiating"
 ALL_SIDES = dict.fromkeys(("i-", "i+", "j-", "j+", "k-", "k+"), RADIATING)
+HEM = 0.15  # of the cell that it is taken from
 
 
 def turns(cells: int) -> np.ndarray:
     """Nodes round the unit circle, as complex numbers."""
     return np.exp(2j * np.pi * with_midpoints(np.linspace(0, 1, cells + 1)))
+
+
+def swell(arcs: int) -> float:
+    """The radius at whose nodes so many parabolic arcs enclose the area of the unit circle."""
+    half = np.pi / arcs
+    return np.sqrt(3 * half / (np.sin(half) * (4 - np.cos(half))))
 
 
 def disc(around: int, rim: int, core: float) -> Iterator[np.ndarray]:
@@ -38,9 +45,9 @@ def disc(around: int, rim: int, core: float) -> Iterator[np.ndarray]:
 
 def lid(around: int, refinement: float) -> Iterator[np.ndarray]:
     """The unit disc with `around` cells at its rim, and a third as many further in."""
-    outer = 0.84
+    outer = 0.8 - 0.1 * min(max(refinement - 1, 0), 2)
     inner = outer - 0.22 / max(refinement, 0.75)
-    yield turns(around)[:, None] * with_midpoints(graded(1, outer, count(1, refinement), 2))
+    yield turns(around)[:, None] * with_midpoints(graded(1, outer, count(2, refinement), 16))
     yield from (inner * part for part in disc(around // 3, count(1, refinement), 0.55))
     # Four cells join three to one. Corners are (cells round the rim) + (share of the band) × 1j.
     band = (
@@ -67,47 +74,70 @@ def towards_ends(cells: int, strength: float = 1.0) -> np.ndarray:
     return with_midpoints((1 - strength) * even + strength * np.sin(even * np.pi / 2))
 
 
+def hemmed(axes: list[np.ndarray], core: list[np.ndarray]) -> Iterator[tuple[np.ndarray, bool]]:
+    """A box as a core, wrapped in one layer on all sides but "k-"; and whether a block lies there.
+
+    Both are given by their cell faces, of which they have equally many. On the open side the layer
+    shows as a hem of narrow cells, which the box's neighbours need not match.
+    """
+    outside, inside = grid(*axes), grid(*core)
+    yield inside, True
+    share = np.array([0, 0.5, 1])[:, None, None, None]
+    for side in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
+        yield outside[side] * (1 - share) + inside[side] * share, True
+    yield outside[:, :, -1] * (1 - share) + inside[:, :, -1] * share, False
+
+
+def trimmed(faces: np.ndarray) -> np.ndarray:
+    """Cell faces, with room for a hem taken from the first and the last cell."""
+    ends = (1 - HEM) * faces[[0, -1]] + HEM * faces[[1, -2]]
+    return np.concatenate([ends[:1], faces[1:-1], ends[1:]])
+
+
 def add_shell(
     blocks: Blocks, radius: float, half: float, walls: tuple[float, float, float], refinement: float
 ) -> None:
     """Quartz and insulation as nested skins, mitred where the tube meets the lids.
 
     Layers are thinnest at each material's inner face, where the heat enters in a steep front.
-    The cells round the tube must resolve the hot stripe behind each rod; that error is the largest.
+    Each half of the tube has a hem, as the flux is singular at the edges of a blown face.
     """
     quartz, side, end = walls
-    around = 12 * count(4, refinement)
-    along = towards_ends(count(8, refinement))
-    skin = with_midpoints(graded(0, quartz, count(2, refinement), 6))
-    depth = with_midpoints(graded(0, 1, count(5, refinement), 15))
-    circle = turns(around)[:, None, None]
-    halves = {
-        "left": circle[around // 2 : 3 * around // 2 + 1],
-        "right": -circle[around // 2 : 3 * around // 2 + 1],
-    }
-    for body, radii, halflengths in (
-        ("quartz", radius + skin, half + skin),
-        ("insulation", radius + quartz + side * depth, half + quartz + end * depth),
-    ):
-        inner = body == "quartz"
-        for name, arc in halves.items():
-            faces = {"k-": (RADIATING, f"quartz_{name}")} if inner else {"k+": ("outer_side",)}
-            blocks.add(solid(arc * radii, along[:, None] * halflengths), body, faces)
-        for sign in (-1, 1):
-            for section in lid(around, refinement):
-                faces = {"k-": (RADIATING,)} if inner else {"k+": ("outer_ends",)}
-                blocks.add(solid(section[..., None] * radii, sign * halflengths), body, faces)
+    # Three cells a rod centre one on its hot stripe, which serves as well as four that split it.
+    around = 12 * count(3.1, refinement)
+    angles = np.linspace(-np.pi / 2, np.pi / 2, around // 2 + 1)
+    along = towards_ends(count(10, refinement))[::2]
+    layers = count(2, refinement)
+    skin, core = graded(0, quartz, layers, 9), graded(0, quartz, layers + 1, 9)[:-1]
+    depth = quartz + graded(0, side, count(5, refinement), 8)
+
+    def placed(section: np.ndarray, z: np.ndarray | int, depth: np.ndarray) -> np.ndarray:
+        """From the unit cylinder to the skin at a depth in the side wall."""
+        in_lid = np.interp(depth, [0, quartz, quartz + side], [0, quartz, quartz + end])
+        return solid(section * (radius + depth), z * (half + in_lid))
+
+    def tube(nodes: np.ndarray, sign: int) -> np.ndarray:
+        return placed(sign * np.exp(1j * nodes[..., 0]), nodes[..., 1], nodes[..., 2])
+
+    for sign, name in ((-1, "quartz_left"), (1, "quartz_right")):
+        for nodes, seen in hemmed([angles, along, skin], [trimmed(angles), trimmed(along), core]):
+            blocks.add(tube(nodes, sign), "quartz", {"k-": (RADIATING, name)} if seen else {})
+        blocks.add(tube(grid(angles, along, depth), sign), "insulation", {"k+": "outer_side"})
+        for section in lid(around, refinement):
+            for body, faces, sides in (
+                ("quartz", skin, {"k-": RADIATING}),
+                ("insulation", depth, {"k+": "outer_ends"}),
+            ):
+                blocks.add(placed(section[..., None], sign, with_midpoints(faces)), body, sides)
 
 
 def add_rod(
-    blocks: Blocks, centre: complex, radius: float, half: float, name: str, refinement: float
+    blocks: Blocks, centre: complex, radius: float, z: np.ndarray, name: str, arcs: int
 ) -> None:
-    z = half * towards_ends(count(6, refinement))
     groups = ["main_filaments", name]
     if abs(centre.real) > 1e-9:
         groups.append("main_left" if centre.real < 0 else "main_right")
-    # Eight arcs hold the area of a circle to 0.08 %.
-    core, rim = disc(4 * max(2, count(2, refinement)), 1, 0.5)
+    core, rim = disc(arcs, 1, 0.5)
     ends = dict.fromkeys(("k-", "k+"), RADIATING)
     for section, faces in ((core, ends), (rim, ends | {"j+": RADIATING})):
         blocks.add(
@@ -135,7 +165,8 @@ def build(
     thermocouple_depth: Length = 0.090,
     thermocouple_offset: Length = 0.225,
 ) -> None:
-    rod_radius, ring_face = rod_diameter / 2, rod_length / 2 - ring_section
+    rod_arcs, ring_arcs = 4 * count(1, refinement), 2 * max(3, count(3, refinement))
+    rod_radius, ring_face = swell(rod_arcs) * rod_diameter / 2, rod_length / 2 - ring_section
     pitch = rod_circle_radius / (rings + 1)
     free = rod_circle_radius - rod_radius  # the radius of the space inside the rods
     clearances = {
@@ -158,14 +189,15 @@ def build(
     blocks = Blocks()
     walls = quartz_thickness, side_insulation, end_insulation
     add_shell(blocks, tube_radius, tube_length / 2, walls, refinement)
+    along = rod_length / 2 * towards_ends(count(4, refinement))
     for rod in range(rods):
         centre = rod_circle_radius * np.exp(2j * np.pi * (rod + 0.5) / rods)
-        add_rod(blocks, centre, rod_radius, rod_length / 2, f"filament_{rod + 1:02d}", refinement)
+        add_rod(blocks, centre, rod_radius, along, f"filament_{rod + 1:02d}", rod_arcs)
 
     section = with_midpoints([0, ring_section])
     sides = dict.fromkeys(("j-", "j+", "k-", "k+"), RADIATING)
     for ring in range(1, rings + 1):
-        circle = turns(4 * max(2, count(2, refinement)))[:, None, None]
+        circle = swell(ring_arcs) * turns(ring_arcs)[:, None, None]
         annulus = circle * (ring * pitch - section[:, None])
         for sign, name in ((1, "front_filaments"), (-1, "back_filaments")):
             blocks.add(solid(annulus, sign * (ring_face + section)), name, sides)

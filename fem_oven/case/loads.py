@@ -1,7 +1,7 @@
 """The named tables that put heat in, take it out or carry it between bodies."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -24,7 +24,25 @@ ACCURACY = Dimension("1", least=1e-6, most=0.1)
 DEFAULT_ACCURACY = 1e-3
 
 
-class Heat(Section):
+class Load(Section):
+    """The table of a kind of load. Its field in `Case` registers it.
+
+    The term of `[KIND.NAME]` is the class in physics/KIND.py that is named as the table's class is.
+    """
+
+    drivable: ClassVar[bool] = True  # by a controller
+    radiates: ClassVar[bool] = False
+    # A heater's heat is proportional to whichever of these is given. A design sets the first.
+    power_keys: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def power_key(self) -> str:
+        return next(key for key in self.power_keys if getattr(self, key))
+
+
+class Heat(Load):
+    power_keys = "power", "power_density"
+
     body: Groups
     power: Annotated[Function, varying(Dimension("W"), "time", "temperature")] | None = None
     power_density: Annotated[Function, varying(Dimension("W/m^3"), *LOAD)] | None = None
@@ -40,18 +58,20 @@ class FixedTemperature(Section):
     value: Ambient
 
 
-class Flux(Section):
+class Flux(Load):
+    power_keys = ("value",)
+
     surface: Groups
     value: Annotated[Function, varying(Dimension("W/m^2"), *LOAD)]
 
 
-class Convection(Section):
+class Convection(Load):
     surface: Groups
     coefficient: Annotated[Function, varying(CONDUCTANCE, *LOAD, "film_temperature")]
     ambient: Ambient
 
 
-class GasFlow(Section):
+class GasFlow(Load):
     """`flow` is at standard conditions, as is `density`; the defaults are those of air."""
 
     surface: Groups
@@ -62,19 +82,23 @@ class GasFlow(Section):
     specific_heat: Annotated[float, quantity(Dimension("J/(kg K)", positive=True))] = 1005.0
 
 
-class Dielectric(Section):
+class Dielectric(Load):
     body: Groups
     frequency: Annotated[float, quantity(Dimension("Hz", positive=True))]
     field: Annotated[Function, varying(Dimension("V/m", least=0), "time", "position")]
 
 
-class AmbientRadiation(Section):
+class AmbientRadiation(Load):
+    radiates = True
+
     surface: Groups
     emissivity: Emissivity
     ambient: Ambient
 
 
-class Enclosure(Section):
+class Enclosure(Load):
+    drivable, radiates = False, True
+
     emissivity: Annotated[dict[str, Emissivity], Field(min_length=1)]
     ambient: Annotated[Function, varying(TEMPERATURE, "time")] | None = None
     mirrors: dict[Literal["x", "y", "z"], Annotated[float, quantity(LENGTH)]] = {}

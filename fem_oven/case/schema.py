@@ -2,26 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import PlainValidator, PrivateAttr, StrictBool, model_validator
 
+from fem_oven.case import loads
 from fem_oven.case.control import Controller
 from fem_oven.case.derived import Derived
 from fem_oven.case.design import Design
 from fem_oven.case.expressions import Expression
 from fem_oven.case.functions import Function
-from fem_oven.case.loads import (
-    AmbientRadiation,
-    Contact,
-    Convection,
-    Dielectric,
-    Enclosure,
-    FixedTemperature,
-    Flux,
-    GasFlow,
-    Heat,
-)
+from fem_oven.case.loads import Load
 from fem_oven.case.materials import Material
 from fem_oven.case.meshing import MeshSource, Selection
 from fem_oven.case.pictures import Picture
@@ -45,16 +36,6 @@ from fem_oven.errors import InputError, blame, suggestion
 FORMAT = 1
 MAX_OUTPUTS = 100_000
 MAX_STEPS = 1_000_000
-# The loads that a controller may drive.
-DRIVABLE = (
-    "heat",
-    "flux",
-    "dielectric",
-    "convection",
-    "gas_flow",
-    "ambient_radiation",
-    "thermoelectric",
-)
 
 StartTemperature = Annotated[Function, varying(TEMPERATURE, "position")]
 
@@ -139,16 +120,16 @@ class Case(Section):
     materials: dict[str, Material] = {}
     bodies: dict[str, Body]
     initial: Initial | None = None
-    heat: dict[str, Heat] = {}
-    temperature: dict[str, FixedTemperature] = {}
-    flux: dict[str, Flux] = {}
-    convection: dict[str, Convection] = {}
-    gas_flow: dict[str, GasFlow] = {}
-    dielectric: dict[str, Dielectric] = {}
-    ambient_radiation: dict[str, AmbientRadiation] = {}
-    enclosure: dict[str, Enclosure] = {}
-    contact: dict[str, Contact] = {}
+    heat: dict[str, loads.Heat] = {}
+    temperature: dict[str, loads.FixedTemperature] = {}
+    flux: dict[str, loads.Flux] = {}
+    convection: dict[str, loads.Convection] = {}
+    gas_flow: dict[str, loads.GasFlow] = {}
+    dielectric: dict[str, loads.Dielectric] = {}
     thermoelectric: dict[str, Thermoelectric] = {}
+    ambient_radiation: dict[str, loads.AmbientRadiation] = {}
+    enclosure: dict[str, loads.Enclosure] = {}
+    contact: dict[str, loads.Contact] = {}
     controller: dict[str, Controller] = {}
     time: Time | None = None
     solver: Solver = Solver()
@@ -175,6 +156,11 @@ class Case(Section):
             for key, table in self
             if key not in ("pictures", "stress", "design", "study")
         }
+
+    @property
+    def load_tables(self) -> dict[str, Load]:
+        """By their lines in the ledger, such as "heat.main"."""
+        return {f"{k}.{name}": table for k in LOADS for name, table in getattr(self, k).items()}
 
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """Return a copy with `changes` to dotted keys, as `--set` does; None removes a key."""
@@ -204,7 +190,7 @@ class Case(Section):
 
     @model_validator(mode="after")
     def _wired(self) -> Self:
-        free = [f"{kind}.{name}" for kind in DRIVABLE for name in getattr(self, kind)]
+        free = [name for name, table in self.load_tables.items() if table.drivable]
         known = list(free)
         for name, zone in self.controller.items():
             key = f"controller.{name}"
@@ -233,6 +219,15 @@ def case_from_source(source: Mapping[str, Any], path: Path, changes: Mapping[str
         if isinstance(function, Expression):  # so that a fault in mid-run can name its key
             object.__setattr__(function, "key", key)
     return case
+
+
+LOADS: dict[str, type[Load]] = {
+    kind: table
+    for kind, entry in Case.model_fields.items()
+    for table in get_args(entry.annotation)
+    if isinstance(table, type) and Load in table.__mro__
+}
+DRIVABLE = tuple(kind for kind, table in LOADS.items() if table.drivable)
 
 
 def functions(value: object, key: str = "") -> Iterator[tuple[str, Function]]:

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator, model_validator
 
 from fem_oven.case.functions import Function
+from fem_oven.case.loads import Load
 from fem_oven.case.units import Dimension
-from fem_oven.case.values import Groups, Section, Size, quantity, varying
+from fem_oven.case.values import Groups, Size, quantity, varying
 from fem_oven.errors import InputError
 
 _WHOLE = ("resistance", "conductance")
@@ -26,7 +27,7 @@ def _positive(unit: str) -> PlainValidator:
     return quantity(Dimension(unit, positive=True))
 
 
-class Thermoelectric(Section):
+class Thermoelectric(Load):
     """Like couples in series. `seebeck`, `resistance` and `conductance` are those of one couple."""
 
     cold: Groups

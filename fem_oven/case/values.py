@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
@@ -150,12 +150,28 @@ def quantity(dimension: Dimension) -> PlainValidator:
     return PlainValidator(lambda raw: dimension.quantity(raw))
 
 
-def varying(dimension: Dimension, *allowed: str) -> PlainValidator:
-    def convert(raw: object, info: ValidationInfo) -> Function:
-        assert isinstance(info.context, Context)
-        return to_function(raw, dimension, allowed, info.context)
+@dataclass(frozen=True)
+class _Varying:
+    dimension: Dimension
+    allowed: tuple[str, ...]
 
-    return PlainValidator(convert)
+    def __call__(self, raw: object, info: ValidationInfo) -> Function:
+        assert isinstance(info.context, Context)
+        return to_function(raw, self.dimension, self.allowed, info.context)
+
+
+def varying(dimension: Dimension, *allowed: str) -> PlainValidator:
+    return PlainValidator(_Varying(dimension, allowed))
+
+
+def input_units(table: type[Section]) -> dict[str, str]:
+    """The keys of a table that may vary with time, and their SI units."""
+    return {
+        key: mark.func.dimension.si
+        for key, entry in table.model_fields.items()
+        for mark in entry.metadata or get_args(next(iter(get_args(entry.annotation)), None))
+        if isinstance(getattr(mark, "func", None), _Varying) and "time" in mark.func.allowed
+    }
 
 
 def vector(dimension: Dimension) -> PlainValidator:

@@ -7,9 +7,6 @@ from scipy.sparse.csgraph import connected_components
 from fem_oven.errors import InputError
 from fem_oven.mesh.checks import where
 from fem_oven.model.model import Model
-from fem_oven.physics.enclosure import Enclosure
-from fem_oven.physics.term import DistributedLoad
-from fem_oven.physics.thermoelectric import Thermoelectric
 
 
 def refuse_floating(model: Model) -> None:
@@ -23,12 +20,8 @@ def refuse_floating(model: Model) -> None:
             continue
         rows, columns = (mesh.pieces[index] for index in matrix.nonzero())
         touched = np.unique(rows)
-        if isinstance(term, Enclosure):
-            links.append((touched, sink if term.table.ambient else touched.max(initial=0)))
-        elif isinstance(term, Thermoelectric):
-            links.append((touched, touched.max()))
-        elif isinstance(term, DistributedLoad):
-            links.append((touched, sink))
+        if term.sinks or term.remote:
+            links.append((touched, sink if term.sinks else touched.max(initial=0)))
         else:
             links.append((rows[rows != columns], columns[rows != columns]))
     pairs = np.hstack([np.broadcast_arrays(*link) for link in links])

@@ -1,14 +1,13 @@
 """From a case and its mesh to a model. Every check comes before the long work."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from fem_oven.case.expressions import Expression
-from fem_oven.case.functions import Function
 from fem_oven.case.schema import Case, functions
 from fem_oven.case.values import Section
 from fem_oven.errors import InputError, blame
@@ -19,20 +18,14 @@ from fem_oven.mesh.locate import INSIDE, locate
 from fem_oven.model.anchoring import refuse_floating
 from fem_oven.model.initial import initial_temperature
 from fem_oven.model.model import Model
-from fem_oven.physics.ambient_radiation import AmbientRadiation
 from fem_oven.physics.capacity import Enthalpy, Storage
 from fem_oven.physics.conduction import VariableConduction, constant_conduction, tensor
 from fem_oven.physics.contact import Contact, contacts
 from fem_oven.physics.controller import Controller
-from fem_oven.physics.convection import Convection
-from fem_oven.physics.dielectric import Dielectric
-from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.fixed import FixedTemperature
-from fem_oven.physics.gas_flow import GasFlow
+from fem_oven.physics.load import DistributedLoad, loads_of, sample
 from fem_oven.physics.motion import Motion
-from fem_oven.physics.sources import Source
-from fem_oven.physics.term import DistributedLoad, Instant, Term, sample
-from fem_oven.physics.thermoelectric import Thermoelectric
+from fem_oven.physics.term import Instant, Term
 
 log = logging.getLogger(__name__)
 
@@ -83,59 +76,6 @@ def probe_matrix(case: Case, mesh: Mesh) -> sparse.csr_array:
         if beyond > 10 * INSIDE:
             log.warning("The probe '%s' is just outside the mesh; it reads the nearest cell.", name)
     return matrix
-
-
-def _loss_factors(
-    case: Case, cells: dict[str, np.ndarray], heated: np.ndarray
-) -> list[tuple[np.ndarray, Function]]:
-    losses = []
-    for name, members in cells.items():
-        material = case.bodies[name].material
-        if np.isin(members, heated).any():
-            if not (factor := case.materials[material].loss_factor):
-                key = f"materials.{material}.loss_factor"
-                raise InputError("is missing; dielectric heating needs it", key)
-            losses.append((members, factor))
-    return losses
-
-
-def _loads(case: Case, mesh: Mesh, cells: dict[str, np.ndarray]) -> Iterator[tuple[Term, Section]]:
-    lumped = case.solver.lumped
-
-    def faces(key: str, names: tuple[str, ...]) -> tuple[str, Region]:
-        with blame(f"{key}.surface"):
-            return key, Region(mesh, mesh.faces(mesh.surface(names)), lumped)
-
-    for name, heat in case.heat.items():
-        with blame(f"heat.{name}.body"):
-            region = Region(mesh, mesh.cells(mesh.body(heat.body)), lumped)
-        value = heat.power or heat.power_density
-        assert value
-        yield Source(f"heat.{name}", region, value, total=heat.power is not None), heat
-    for name, flux in case.flux.items():
-        yield Source(*faces(f"flux.{name}", flux.surface), flux.value), flux
-    for name, film in case.convection.items():
-        place = faces(f"convection.{name}", film.surface)
-        yield Convection(*place, film.coefficient, film.ambient), film
-    for name, stream in case.gas_flow.items():
-        yield GasFlow(*faces(f"gas_flow.{name}", stream.surface), stream), stream
-    for name, field in case.dielectric.items():
-        with blame(f"dielectric.{name}.body"):
-            heated = mesh.body(field.body)
-        region = Region(mesh, mesh.cells(heated), lumped)
-        yield (
-            Dielectric(f"dielectric.{name}", region, field, _loss_factors(case, cells, heated)),
-            field,
-        )
-    for name, module in case.thermoelectric.items():
-        yield Thermoelectric(f"thermoelectric.{name}", mesh, module), module
-    for name, glow in case.ambient_radiation.items():
-        place = faces(f"ambient_radiation.{name}", glow.surface)
-        yield AmbientRadiation(*place, glow.emissivity, glow.ambient), glow
-    for name, cavity in case.enclosure.items():
-        with blame(f"enclosure.{name}.emissivity"):
-            enclosure = Enclosure(f"enclosure.{name}", case, mesh, cavity)
-        yield enclosure, cavity
 
 
 def _fixed(case: Case, mesh: Mesh) -> tuple[FixedTemperature, ...]:
@@ -231,8 +171,8 @@ def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model
             raise InputError("needs linear cells; set mesh.order = 1 as well", "solver.lumped")
         cells = cells_by_body(case, mesh)
         probes, fixed = probe_matrix(case, mesh), _fixed(case, mesh)
-        loads, controllers = list(_loads(case, mesh, cells)), _controllers(case, probes)
-        for term, _ in loads:
+        loads, controllers = loads_of(case, mesh), _controllers(case, probes)
+        for term in loads:
             if any(term.name in zone.drive(0.0) for zone in controllers):
                 term.linear = False
         initial = initial_temperature(case, mesh, earlier)
@@ -240,9 +180,7 @@ def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model
         materials = {name: case.materials[case.bodies[name].material] for name in bodies}
         enthalpies = {name: Enthalpy(materials[name]) for name in bodies if case.time}
         places: list[tuple[Region, Section]] = [(bodies[name], materials[name]) for name in bodies]
-        places += [
-            (term.region, table) for term, table in loads if isinstance(term, DistributedLoad)
-        ]
+        places += [(term.region, term.table) for term in loads if isinstance(term, DistributedLoad)]
         transport, joints = _transport(case, mesh, bodies, float(initial.mean()))
         model = Model(
             case=case,
@@ -250,7 +188,7 @@ def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model
             bodies=bodies,
             enthalpies=enthalpies,
             storage=Storage([(bodies[name], h) for name, h in enthalpies.items()], len(initial)),
-            terms=(*transport, *(term for term, _ in loads)),
+            terms=(*transport, *loads),
             fixed=fixed,
             probes=probes,
             initial=np.concatenate([initial, *(zone.start(initial) for zone in controllers)]),

@@ -17,9 +17,10 @@ def _guess(case: Case, mesh: Mesh) -> float:
         )
         for table in case.temperature.values()
     ]
-    for tables in (case.convection, case.ambient_radiation, case.enclosure):
-        stated += [t.ambient() for t in tables.values() if t.ambient and not t.ambient.depends]
-    radiates = bool(case.ambient_radiation or case.enclosure)
+    tables = case.load_tables.values()
+    ambients = [getattr(table, "ambient", None) for table in tables]
+    stated += [ambient() for ambient in ambients if ambient and not ambient.depends]
+    radiates = any(table.radiates for table in tables)
     return float(max(stated + [ROOM] * radiates, default=ROOM))
 
 

@@ -1,19 +1,23 @@
 """Radiation to black surroundings, with no shadows: q″ = εσ (T∞⁴ − T⁴)."""
 
-import numpy as np
+from typing import Any
 
-from fem_oven.case.functions import Function
-from fem_oven.fem.region import Region
-from fem_oven.physics.term import AmbientLoad, sample
+import numpy as np
+from skfem import LinearForm
+
+from fem_oven.physics.load import AmbientLoad, sample
 from fem_oven.radiation.radiosity import emissive_power
 
 
 class AmbientRadiation(AmbientLoad):
-    def __init__(self, name: str, region: Region, emissivity: Function, ambient: Function) -> None:
-        super().__init__(name, region)
-        self.emissivity, self.ambient = emissivity, ambient
+    @LinearForm
+    @staticmethod
+    def form(v: Any, w: Any) -> Any:
+        return w.emissivity * (emissive_power(w.ambient) - emissive_power(w.T)) * v
 
-    def density(self, time: float, temperature: np.ndarray) -> np.ndarray:
+    def emissivity(self, temperature: np.ndarray) -> np.ndarray:
+        return self.table.emissivity(0.0, temperature)
+
+    def fields(self, time: float, temperature: np.ndarray) -> dict[str, Any]:
         ambient = sample(self.ambient, self.region, time, temperature)
-        difference = emissive_power(ambient) - emissive_power(temperature)
-        return self.emissivity(time, temperature) * difference
+        return {"emissivity": self.emissivity(temperature), "ambient": ambient}

@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fem_oven.fem.mesh import describe
 from fem_oven.fem.region import Region
-from fem_oven.physics.ambient_radiation import AmbientRadiation
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.term import Instant, Term
 from fem_oven.radiation.leaks import in_words
 from fem_oven.radiation.radiosity import emissive_power
 
 Caution = Callable[[Instant], tuple[float, str]]  # how bad it is now, and the warning
-Radiator = Enclosure | AmbientRadiation
+Radiator = Any  # a term whose table `radiates`: it has a `region`, and an `emissivity` of T there
 
 SMEARING = 0.1  # the most that lumping may add to what an enclosure carries along its faces
 
@@ -39,7 +39,7 @@ def _twice(terms: list[Radiator], shared: Region, now: Instant) -> tuple[float, 
     for term in terms:
         region = term.region
         local = region.values @ now.temperature
-        grey = term.emissivity(local) if isinstance(term, Enclosure) else term.emissivity(0, local)
+        grey = term.emissivity(local)
         emitted += (
             region.weights * np.isin(region.owners, shared.owners) @ (grey * emissive_power(local))
         )
@@ -74,7 +74,7 @@ class Cautions:
         enclosures = [term for term in terms if isinstance(term, Enclosure)]
         self.all: list[Caution] = [partial(_hole, t) for t in enclosures if t.exchange.holes.any()]
         self.all += [partial(_lumping, t) for t in enclosures if t.lumped and _smears(t)]
-        radiators = [term for term in terms if isinstance(term, Radiator)]
+        radiators: list[Radiator] = [term for term in terms if term.table and term.table.radiates]
         faces = [np.unique(term.region.owners[term.region.weights > 0]) for term in radiators]
         ids, counts = np.unique(np.concatenate([np.empty(0, int), *faces]), return_counts=True)
         if len(twice := ids[counts > 1]):

@@ -1,20 +1,23 @@
 """Convection: q″ = h (T∞ − T), with h in W/(m² K)."""
 
-import numpy as np
+from typing import Any
 
-from fem_oven.case.functions import Function
-from fem_oven.fem.region import Region
-from fem_oven.physics.term import AmbientLoad, sample
+import numpy as np
+from skfem import LinearForm
+
+from fem_oven.physics.load import AmbientLoad, sample
 
 
 class Convection(AmbientLoad):
-    def __init__(self, name: str, region: Region, coefficient: Function, ambient: Function) -> None:
-        super().__init__(name, region)
-        self.coefficient, self.ambient = coefficient, ambient
-        self.linear = coefficient.depends <= {"position"}
+    @LinearForm
+    @staticmethod
+    def form(v: Any, w: Any) -> Any:
+        return w.h * (w.ambient - w.T) * v
 
-    def density(self, time: float, temperature: np.ndarray) -> np.ndarray:
-        ambient = sample(self.ambient, self.region, time, temperature)
-        film = "film_temperature" in self.coefficient.depends
-        argument = (temperature + ambient) / 2 if film else temperature
-        return sample(self.coefficient, self.region, time, argument) * (ambient - temperature)
+    def settle(self) -> None:
+        self.linear = self.table.coefficient.depends <= {"position"}
+
+    def fields(self, time: float, temperature: np.ndarray) -> dict[str, Any]:
+        h, ambient = self.table.coefficient, sample(self.ambient, self.region, time, temperature)
+        argument = (temperature + ambient) / 2 if "film_temperature" in h.depends else temperature
+        return {"h": sample(h, self.region, time, argument), "ambient": ambient}

@@ -6,6 +6,7 @@ On each face, the emission and the irradiation G are fields of the same order as
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from scipy import sparse
 from fem_oven.case.functions import Function
 from fem_oven.case.loads import Enclosure as EnclosureTable
 from fem_oven.case.schema import Case
-from fem_oven.errors import InputError
+from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.quadrature import collocation_rule
 from fem_oven.fem.region import Region
@@ -39,7 +40,7 @@ class Radiation:
         return self.radiosity + self.flux
 
 
-def _assign(mesh: Mesh, emissivity: Mapping[str, Function]) -> dict[str, np.ndarray]:
+def assigned_faces(mesh: Mesh, emissivity: Mapping[str, Function]) -> dict[str, np.ndarray]:
     """The faces that take each surface's emissivity. One inside a larger surface overrides it."""
     faces = {name: mesh.surface(name) for name in emissivity}
     names = sorted(faces, key=lambda name: len(faces[name]))
@@ -63,8 +64,10 @@ class Enclosure(Term):
 
     def __init__(self, name: str, case: Case, mesh: Mesh, table: EnclosureTable) -> None:
         self.name, self.table, self.lumped = name, table, case.solver.lumped
-        assigned = _assign(mesh, table.emissivity)
-        self.scene, self.faces = scene_of(case, mesh, table)
+        self.sinks, self.remote = table.ambient is not None, True
+        with blame(f"{name}.emissivity"):
+            assigned = assigned_faces(mesh, table.emissivity)
+            self.scene, self.faces = scene_of(case, mesh, table)
         self.region = Region(mesh, self.scene.faces, rule=collocation_rule)
         self._emissivities = [
             (np.flatnonzero(np.isin(self.region.owners, faces)), table.emissivity[surface])
@@ -86,6 +89,18 @@ class Enclosure(Term):
     def exposed(self) -> np.ndarray:
         """The share of each point's area that no other body covers."""
         return (self.exchange.exposed.sum(axis=1) / self.region.weights).clip(0, 1)
+
+    def prepare(self) -> None:
+        self.radiosity  # noqa: B018  computes and keeps the view factors
+
+    def figures(self, now: Instant) -> dict[str, dict[str, Any]]:
+        found = {
+            "facets": len(self.faces),
+            "patches": len(self.region.weights),  # the values that hold the irradiation
+            "rays": self.exchange.rays,
+            "raw_closure": float(self.exchange.raw_closure),
+        }
+        return {"enclosures": found}
 
     def emissivity(self, temperature: np.ndarray) -> np.ndarray:
         if self._constant is not None:

@@ -4,20 +4,33 @@ C is the stream's heat capacity rate in W/K. The gas warms as it passes, so howe
 takes no more heat than would bring it to the surface's temperature.
 """
 
-import numpy as np
+from typing import Any
 
-from fem_oven.case.loads import GasFlow as GasFlowTable
-from fem_oven.fem.region import Region
-from fem_oven.physics.term import AmbientLoad
+import numpy as np
+from skfem import LinearForm
+
+from fem_oven.case.functions import Function
+from fem_oven.physics.load import AmbientLoad
+from fem_oven.realtime.laws import stream
 
 
 class GasFlow(AmbientLoad):
-    def __init__(self, name: str, region: Region, table: GasFlowTable) -> None:
-        super().__init__(name, region)
-        self.table, self.ambient, self.linear = table, table.inlet, not table.flow.depends
+    @LinearForm
+    @staticmethod
+    def form(v: Any, w: Any) -> Any:
+        return stream(w.capacity, w.h) * (w.inlet - w.T) * v
 
-    def density(self, time: float, temperature: np.ndarray) -> np.ndarray:
-        table = self.table
-        capacity = table.flow(time) * table.density * table.specific_heat / self.region.measure
-        coefficient = -capacity * np.expm1(-table.coefficient / capacity) if capacity > 0 else 0.0
-        return coefficient * (table.inlet(time) - temperature)
+    def settle(self) -> None:
+        self.linear = not self.table.flow.depends
+
+    @property
+    def ambient(self) -> Function:
+        return self.table.inlet
+
+    def capacity(self, flow: float) -> float:
+        """C/A in W/(m² K), at a flow in m³/s."""
+        return flow * self.table.density * self.table.specific_heat / self.region.measure
+
+    def fields(self, time: float, temperature: np.ndarray) -> dict[str, Any]:
+        table, capacity = self.table, self.capacity(self.table.flow(time))
+        return {"capacity": capacity, "h": table.coefficient, "inlet": table.inlet(time)}

@@ -6,11 +6,13 @@ At the current I, a couple takes α T_c I − I²R/2 − U ΔT from its cold sid
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from fem_oven.case import thermoelectric as schema
+from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError, SolveError, blame
 from fem_oven.fem.mesh import Mesh
@@ -106,7 +108,9 @@ class Thermoelectric(Term):
     electric power. A controller scales the current.
     """
 
-    def __init__(self, name: str, mesh: Mesh, table: schema.Thermoelectric) -> None:
+    remote = True
+
+    def __init__(self, name: str, case: Case, mesh: Mesh, table: schema.Thermoelectric) -> None:
         with blame(f"{name}.cold"):
             cold = mesh.surface(table.cold)
         with blame(f"{name}.hot"):
@@ -139,13 +143,13 @@ class Thermoelectric(Term):
         slopes = self.module.response(self._state(now)[0])[0].diagonal().clip(floor)
         return slopes[0] * self._sides[0][1] + slopes[1] * self._sides[1][1]
 
-    def operation(self, now: Instant) -> dict[str, float | None]:
+    def figures(self, now: Instant) -> dict[str, dict[str, Any]]:
         """How the module runs, and the best that it could do between the same temperatures."""
         current, cold, hot = self._state(now)
         cooling, power = self.module.heats(current, cold, hot)
         strongest, most = self.module.most_cooling(cold, hot)
         thriftiest, best = self.module.best_cop(cold, hot) or (None, None)
-        return {
+        found = {
             "current_A": current,
             "cold_degC": cold - ZERO_CELSIUS,
             "hot_degC": hot - ZERO_CELSIUS,
@@ -157,3 +161,4 @@ class Thermoelectric(Term):
             "most_cooling_W": most,
             "most_cooling_current_A": strongest,
         }
+        return {"thermoelectric": found}

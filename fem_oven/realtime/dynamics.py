@@ -3,6 +3,7 @@
 import numpy as np
 
 from .equations import Equations
+from .laws import stream
 
 NUDGE = 1e-5  # K, for the slopes of a controller
 
@@ -39,7 +40,7 @@ class Dynamics:
         self._y[self.modes : -1] = inputs
         gains = self._y[self._places] ** self._powers
         for k, saturation in self._streams:
-            gains[k] *= -np.expm1(-saturation / gains[k]) if gains[k] > 0 else 0.0
+            gains[k] = stream(gains[k], saturation)
         self._gains = gains * self.scale
 
     def coordinates(self, state: np.ndarray, time: float) -> np.ndarray:

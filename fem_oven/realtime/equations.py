@@ -9,6 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .laws import Pid
+
 
 @dataclass(frozen=True)
 class Gain:
@@ -18,7 +20,7 @@ class Gain:
     input: int = -1  # its place in y; the last is the constant
     power: int = 1
     drive_power: int = 1
-    saturation: float = 0.0  # s: a gas flow u counts as u (1 − exp(−s/u))
+    saturation: float = 0.0  # s: a gas flow u counts as stream(u, s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,30 +64,14 @@ class Sampled:
 
 
 @dataclass(frozen=True, eq=False)
-class Zone:
-    """A PID zone with the full model's law. Its states are the integral and a filtered reading."""
+class Zone(Pid):
+    """A controller, and how it is wired."""
 
     name: str
     probe: np.ndarray  # the reading is probe @ y
     setpoint: int  # its place in y
     heater: list[str]
     cooler: list[str]
-    band: float  # K of demand for full heating
-    cooling_band: float
-    limits: list[float]  # of the demand, K
-    reset: float  # 1 / T_i
-    derivative_time: float
-    filter_rate: float  # 1/s
-    clamp: float
-
-    def act(self, setpoint: float, reading: float, total: float, filtered: float) -> list[float]:
-        """The output from −1 to 1, and the rates of the two states."""
-        miss, rise = setpoint - reading, (reading - filtered) * self.filter_rate
-        demand, (floor, ceiling) = miss + total - self.derivative_time * rise, self.limits
-        held = min(max(demand, floor), ceiling)
-        miss = min(miss, max(self.clamp * (ceiling - demand), 0.0))
-        miss = max(miss, min(self.clamp * (floor - demand), 0.0))
-        return [held / (self.band if held > 0 else self.cooling_band), miss * self.reset, rise]
 
 
 @dataclass(frozen=True, eq=False)

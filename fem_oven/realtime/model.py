@@ -45,7 +45,7 @@ class ReducedModel(Projection):
         """A run that corrects itself by the measured probes `sensors`, whose noise is in K.
 
         `uncertain` gives the relative standard error of loads, such as {"heat.main": 0.1};
-        by default that of every heat, flux, dielectric, convection and gas flow is 0.1.
+        by default that of every load but radiation and thermoelectric modules is 0.1.
         """
         return SoftSensor(self, sensors, noise, uncertain, initial)
 

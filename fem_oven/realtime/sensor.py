@@ -11,7 +11,7 @@ from .inputs import number, place
 from .projection import Projection
 from .running import Simulation
 
-DOUBTED = ("heat", "flux", "dielectric", "convection", "gas_flow")
+TRUSTED = ("ambient_radiation", "thermoelectric")  # every other load is doubted by default
 DOUBT = 0.1
 DRIFT = 0.3  # over one cycle, a factor may wander by this share of its first standard error
 START = 2.0  # K, the standard error of the initial level, if the noise is not larger
@@ -38,7 +38,7 @@ class SoftSensor(Simulation):
         owners = [gain.load for gain in model.equations.gains]
         loads = [load for load in dict.fromkeys(owners) if load]
         if uncertain is None:
-            uncertain = {load: DOUBT for load in loads if load.partition(".")[0] in DOUBTED}
+            uncertain = {load: DOUBT for load in loads if load.partition(".")[0] not in TRUSTED}
         for load in uncertain:
             place(load, loads, "load")
         self._loads = list(uncertain)

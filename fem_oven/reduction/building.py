@@ -70,7 +70,8 @@ class Builder:
         snapshots = np.vstack([project @ self.fields.T, self.signals])
         accuracy = misfit / max(self.span[1] - self.span[0], misfit)
         space = Space(basis, tests.shape[1], self.modes.labels, snapshots, accuracy)
-        equations = Projection(model, self.loads, space, self.span).equations(self.capacities)
+        projection = Projection(model, self.loads, self.inputs, space, self.span)
+        equations = projection.equations(self.capacities)
         means = [r.shares[1] @ basis[r.shares[0]] / r.measure for r in model.bodies.values()]
         readings = np.vstack([model.probes @ basis, *means])
         seen = readings @ snapshots

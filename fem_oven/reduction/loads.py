@@ -7,24 +7,12 @@ import numpy as np
 
 from fem_oven.case.functions import Constant, Function, Table
 from fem_oven.case.schema import Case, functions
+from fem_oven.case.values import input_units
 from fem_oven.errors import InputError, blame
 from fem_oven.model.model import Model
-from fem_oven.physics.term import DistributedLoad
+from fem_oven.physics.load import DistributedLoad
 from fem_oven.realtime.inputs import Schedule
 
-# For each table of loads, the keys that become inputs and their units.
-UNITS = {
-    "heat": {"power": "W", "power_density": "W/m^3"},
-    "flux": {"value": "W/m^2"},
-    "dielectric": {"field": "V/m"},
-    "thermoelectric": {"current": "A"},
-    "convection": {"coefficient": "W/(m^2 K)", "ambient": "K"},
-    "gas_flow": {"flow": "m^3/s", "inlet": "K"},
-    "ambient_radiation": {"ambient": "K"},
-    "enclosure": {"ambient": "K"},
-    "temperature": {"value": "K"},
-    "controller": {"setpoint": "K"},
-}
 MAX_SAMPLES = 20_000  # of a formula of time
 BRIEF = 1e-9  # half the share of the run that a formula's jump takes
 
@@ -136,15 +124,18 @@ def products(model: Model) -> dict[str, Product]:
     """By dotted key, such as "heat.main.power"."""
     points = {t.name: t.region.points for t in model.terms if isinstance(t, DistributedLoad)}
     points |= {fixed.name: fixed.points for fixed in model.fixed if len(fixed.nodes)}
-    found = {}
-    for kind, units in UNITS.items():
-        for name, table in getattr(model.case, kind).items():
-            for entry, unit in units.items():
-                if function := getattr(table, entry):
-                    key, where = f"{kind}.{name}.{entry}", points.get(f"{kind}.{name}")
-                    where = model.mesh.points if where is None else where
-                    with blame(key):
-                        found[key] = _product(key, unit, function, model, where)
+    case, found = model.case, {}
+    # The inputs are listed with those of sources first, then those that pull to a temperature.
+    loads = sorted(case.load_tables.items(), key=lambda i: "K" in input_units(type(i[1])).values())
+    rest = [
+        (f"{k}.{n}", t) for k in ("temperature", "controller") for n, t in getattr(case, k).items()
+    ]
+    for name, table in loads + rest:
+        for entry, unit in input_units(type(table)).items():
+            if function := getattr(table, entry):
+                key, where = f"{name}.{entry}", points.get(name, model.mesh.points)
+                with blame(key):
+                    found[key] = _product(key, unit, function, model, where)
     return found
 
 

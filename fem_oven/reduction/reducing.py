@@ -20,7 +20,7 @@ from fem_oven.realtime import ReducedModel, archive
 from fem_oven.reduction.building import Builder, errors, judged, replay, smallest
 from fem_oven.reduction.cycles import Cycle, free_inputs, inputs_of, plan, run_cycle
 from fem_oven.reduction.loads import products, refuse_unreducible
-from fem_oven.reduction.terms import refuse_unknown_terms
+from fem_oven.reduction.terms import refuse_unheld
 from fem_oven.render.plots import literal
 from fem_oven.render.reporting import Report, reporting
 from fem_oven.solver.building import build_model
@@ -100,9 +100,9 @@ def _build(
     progress: Progress,
 ) -> tuple[ReducedModel, list[Cycle]]:
     assert model.case.time
-    refuse_unknown_terms(model)
     loads = products(model)
     inputs = inputs_of(model, loads, ranges)
+    refuse_unheld(model, loads, inputs)
     count = count or int(np.clip(2 + (len(free_inputs(inputs)) + 1) // 2, 4, 12))
     planned, runs = plan(inputs, model, count + 1), list[Cycle]()
     if len(planned) == 1:

@@ -1,30 +1,39 @@
-"""Galerkin projection of each term of a model onto the modes."""
+"""Galerkin projection of each term of a model onto the modes.
+
+A kind of load needs no method here: its own is only quicker, or holds what the generic one cannot.
+"""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import partial, singledispatchmethod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.constants import epsilon_0
 
-from fem_oven.case.functions import Function, Table
+from fem_oven.case.functions import Constant, Function, Table
+from fem_oven.case.schema import functions
 from fem_oven.errors import InputError
 from fem_oven.fem.region import Region
 from fem_oven.model.model import Model
-from fem_oven.physics import controller
 from fem_oven.physics.ambient_radiation import AmbientRadiation
 from fem_oven.physics.conduction import MatrixTerm, VariableConduction
+from fem_oven.physics.controller import Controller
 from fem_oven.physics.convection import Convection
 from fem_oven.physics.dielectric import Dielectric
 from fem_oven.physics.enclosure import Enclosure
+from fem_oven.physics.flux import Flux
 from fem_oven.physics.gas_flow import GasFlow
+from fem_oven.physics.heat import Heat
+from fem_oven.physics.integral import HOTTEST
+from fem_oven.physics.load import DistributedLoad
 from fem_oven.physics.motion import Motion
-from fem_oven.physics.sources import Source
 from fem_oven.physics.term import Instant, Term
 from fem_oven.physics.thermoelectric import Thermoelectric
 from fem_oven.radiation.radiosity import STEFAN_BOLTZMANN
 from fem_oven.realtime.equations import Equations, Gain, Sampled, Zone
+from fem_oven.realtime.inputs import Input
 from fem_oven.reduction.basis import Space
+from fem_oven.reduction.expansion import Expansion
 from fem_oven.reduction.loads import Product
 from fem_oven.reduction.sampling import labels_at, sampled
 
@@ -39,10 +48,21 @@ class Projection:
     """Collects the parts of the reduced equations, each as the heat that enters the modes."""
 
     def __init__(
-        self, model: Model, loads: Mapping[str, Product], space: Space, span: tuple[float, float]
+        self,
+        model: Model,
+        loads: Mapping[str, Product],
+        inputs: Mapping[str, Input],
+        space: Space,
+        span: tuple[float, float],
     ) -> None:
         """`span` is the least and the greatest temperature in training."""
-        self.model, self.loads, self.space = model, loads, space
+        self.model, self.loads, self.inputs, self.space, self.span = (
+            model,
+            loads,
+            inputs,
+            space,
+            span,
+        )
         self.tests = np.ascontiguousarray(space.basis[:, : space.modes])
         self.places = {key: k for k, key in enumerate(loads, space.modes)}
         wide = np.linspace(span[0] / 2, 2 * span[1], 1000)
@@ -54,7 +74,7 @@ class Projection:
     def equations(self, capacities: Mapping[str, float]) -> Equations:
         """`capacities` are the constant ρc that the modes are orthonormal in, by body."""
         for term in self.model.terms:
-            next(add for kind, add in _PROJECTIONS.items() if isinstance(term, kind))(self, term)
+            self.add(term)
         stored = [
             self._curved(self.model.bodies[name], 1.0, partial(_surplus, h, capacities[name]))
             for name, h in self.model.enthalpies.items()
@@ -69,9 +89,12 @@ class Projection:
             zones=[self._zone(zone) for zone in self.model.controllers],
         )
 
-    def _table(self, curve: Curve, *functions: Function) -> tuple[np.ndarray, np.ndarray]:
+    def _knots(self, *functions: Function) -> np.ndarray:
         corners = [np.array(f.knots) for f in functions if isinstance(f, Table)]
-        knots = np.unique(np.concatenate([self.grid, *corners, *(c - 1e-3 for c in corners)]))
+        return np.unique(np.concatenate([self.grid, *corners, *(c - 1e-3 for c in corners)]))
+
+    def _table(self, curve: Curve, *functions: Function) -> tuple[np.ndarray, np.ndarray]:
+        knots = self._knots(*functions)
         values = curve(knots) + np.zeros(len(knots))
         return knots[np.isfinite(values)], values[np.isfinite(values)]
 
@@ -109,9 +132,39 @@ class Projection:
         rows[:, self.places[key]] += self.loads[key].shape(region.points)
         return rows
 
+    @singledispatchmethod
+    def add(self, term: Term) -> None:
+        """A linear term with no inputs, from its residual at each column of the basis."""
+        idle = self._heat(term, Instant(0.0, np.zeros(self.model.nodes)))
+        columns = [self._heat(term, Instant(0.0, field)) - idle for field in self.space.basis.T]
+        self.linear[Gain()] += np.transpose(columns)
+        self.linear[Gain()][:, -1] += idle
+
+    def _heat(self, term: Term, now: Instant) -> np.ndarray:
+        out = np.zeros(self.model.nodes)
+        term.add_residual(out, now)
+        return -self.tests.T @ out
+
+    @add.register
+    def distributed(self, term: DistributedLoad) -> None:
+        region, stated = term.region, [function for _, function in functions(term.table)]
+        knots, expansion = self._knots(*stated), Expansion(term, self.loads, self.inputs, self.span)
+        for (key, power, other), shape, values in expansion.parts(knots):
+            gain, times = Gain(term.name, self.places.get(key, -1), power), None
+            if other:
+                times = np.zeros((len(shape), self.space.basis.shape[1]))
+                times[:, self.places[other]] = 1
+            elif np.ptp(values) <= 1e-9 * abs(values).max():
+                self._source(gain, region, shape * values[0])
+                continue
+            curve: Any = partial(np.interp, xp=knots, fp=values)
+            self.nonlinear.append((gain, self._curved(region, shape, curve, *stated, times=times)))
+
+    @add.register
     def matrix(self, term: MatrixTerm) -> None:
         self.linear[Gain()] -= self.tests.T @ (term.matrix @ self.space.basis)
 
+    @add.register
     def conduction(self, term: VariableConduction) -> None:
         region, dim = term.region, term.region.mesh.dim
         for axis, k in enumerate(term.along_axes):
@@ -130,6 +183,7 @@ class Projection:
             )
             self.nonlinear.append((Gain(), part))
 
+    @add.register
     def motion(self, term: Motion) -> None:
         basis, carry = self.space.basis, -(term.matrix.T @ self.tests).T
         if term.enthalpy.constant:
@@ -140,24 +194,25 @@ class Projection:
         part = sampled(self.space, self.space.labels, moving, carry.dot, basis, table)
         self.nonlinear.append((Gain(), part))
 
-    def source(self, term: Source) -> None:
-        (key,) = (key for key in self.loads if key.rpartition(".")[0] == term.name)
+    @add.register
+    def source(self, term: Heat | Flux) -> None:
+        entry = term.table.power_key
+        key, unit = f"{term.name}.{entry}", term.having(**{entry: Constant(1.0)})
         load, gain = self.loads[key], Gain(term.name, self.places[key])
-        density = term.scale * load.shape(term.region.points)
+        density = unit.density(0.0, np.empty(0)) * load.shape(term.region.points)
         if load.thermal and density.any():
             part = self._curved(term.region, density, load.curve, load.function)
             self.nonlinear.append((gain, part))
         else:
             self._source(gain, term.region, density)
 
+    @add.register
     def dielectric(self, term: Dielectric) -> None:
         region, key = term.region, f"{term.name}.field"
-        gain, shape = (
-            Gain(term.name, self.places[key], power=2),
-            self.loads[key].shape(region.points),
-        )
+        gain = Gain(term.name, self.places[key], power=2)
+        shape = self.loads[key].shape(region.points)
         for points, loss in term.losses:
-            density = 2 * np.pi * term.table.frequency * epsilon_0 * shape**2 * points
+            density = term.law(f=term.table.frequency, loss_factor=points, E=shape)
             if loss.depends and density.any():
                 self.nonlinear.append(
                     (gain, self._curved(region, density, partial(loss, 0.0), loss))
@@ -165,6 +220,7 @@ class Projection:
             elif density.any():
                 self._source(gain, region, density * loss())
 
+    @add.register
     def convection(self, term: Convection) -> None:
         region, key = term.region, f"{term.name}.coefficient"
         load, gain = self.loads[key], Gain(term.name, self.places[key])
@@ -178,19 +234,18 @@ class Projection:
         part = self._curved(region, shape, load.curve, load.function, at=at, times=excess)
         self.nonlinear.append((gain, part))
 
+    @add.register
     def gas_flow(self, term: GasFlow) -> None:
         region, table = term.region, term.table
         if table.coefficient:
-            rate = table.density * table.specific_heat / region.measure
-            place, excess = (
-                self.places[f"{term.name}.flow"],
-                self._excess(region, f"{term.name}.inlet"),
-            )
+            rate, place = term.capacity(1.0), self.places[f"{term.name}.flow"]
+            excess = self._excess(region, f"{term.name}.inlet")
             gain = Gain(term.name, place, saturation=table.coefficient / rate)
             self.linear[gain] = self._load(region, rate, excess)
 
+    @add.register
     def ambient_radiation(self, term: AmbientRadiation) -> None:
-        region, key, grey = term.region, f"{term.name}.ambient", term.emissivity
+        region, key, grey = term.region, f"{term.name}.ambient", term.table.emissivity
         falling = STEFAN_BOLTZMANN * self.loads[key].shape(region.points) ** 4
         gain = Gain(term.name, self.places[key], power=4)
         if grey.depends:
@@ -202,6 +257,7 @@ class Projection:
             self.nonlinear.append((Gain(term.name), emitted))
             self._source(gain, region, falling * grey())
 
+    @add.register
     def enclosure(self, term: Enclosure) -> None:
         """The exchange is linear in σT⁴, so all reflections end up in one small matrix."""
         region = term.region
@@ -222,13 +278,12 @@ class Projection:
             gain = Gain("", self.places[f"{term.name}.ambient"], power=4)
             self._source(gain, region, net(-np.ones_like(emissivity)))
 
+    @add.register
     def thermoelectric(self, term: Thermoelectric) -> None:
         """One stage's heat is R₀ T + I R₁ T + I² r₂, so three currents give it exactly."""
 
         def heat(field: np.ndarray, current: float) -> np.ndarray:
-            out = np.zeros(len(field))
-            term.add_residual(out, Instant(moment, field, {term.name: current / full}))
-            return -self.tests.T @ out
+            return self._heat(term, Instant(moment, field, {term.name: current / full}))
 
         key = f"{term.name}.current"
         signal = self.loads[key].signal
@@ -241,46 +296,33 @@ class Projection:
         self.linear[Gain(term.name, self.places[key])] = working - idle - joule[:, None]
         self.sources.append((Gain(term.name, self.places[key], 2, 2), joule))
 
-    def _zone(self, zone: controller.Controller) -> Zone:
+    def _zone(self, zone: Controller) -> Zone:
         table, reading = zone.table, zone.weights @ self.space.basis[zone.nodes]
         reading[-1] += table.sensor_offset
-        band = table.proportional_band
-        cooling_band = table.cooling_band or band
-        floor = -cooling_band if table.cooler else table.least_output * band
         return Zone(
             name=zone.name,
             probe=reading,
             setpoint=self.places[f"controller.{zone.name}.setpoint"],
             heater=list(table.heater),
             cooler=list(table.cooler),
-            band=band,
-            cooling_band=cooling_band,
-            limits=[floor, band if table.heater else 0.0],
-            reset=1 / (table.integral_time or np.inf),
-            derivative_time=table.derivative_time,
-            filter_rate=zone.damping[1],
-            clamp=controller.CLAMP,
+            **vars(zone.law),
         )
 
 
-_PROJECTIONS: dict[type[Term], Callable[..., None]] = {
-    MatrixTerm: Projection.matrix,
-    VariableConduction: Projection.conduction,
-    Motion: Projection.motion,
-    Source: Projection.source,
-    Dielectric: Projection.dielectric,
-    Convection: Projection.convection,
-    GasFlow: Projection.gas_flow,
-    AmbientRadiation: Projection.ambient_radiation,
-    Enclosure: Projection.enclosure,
-    Thermoelectric: Projection.thermoelectric,
-}
-
-
-def refuse_unknown_terms(model: Model) -> None:
+def refuse_unheld(model: Model, loads: Mapping[str, Product], inputs: Mapping[str, Input]) -> None:
+    """Before the training, whatever has no method of its own and does not fit the generic ones."""
+    method_for = vars(Projection)["add"].dispatcher.dispatch
     for term in model.terms:
-        if not isinstance(term, tuple(_PROJECTIONS)):
+        timed = [given.key for given in model.inputs if given.owner == term.name]
+        held = set(timed) <= set(loads)
+        if method_for(type(term)) is method_for(Term):
+            held = term.linear and not any(key.rpartition(".")[0] == term.name for key in loads)
+        elif held and method_for(type(term)) is Projection.distributed:
+            assert isinstance(term, DistributedLoad)
+            Expansion(term, loads, inputs, (model.initial[: model.nodes].min(), HOTTEST / 4))
+        if not held:
             raise InputError(
-                "a reduced model cannot hold this; remove it, or solve the full model",
+                "a reduced model cannot hold this, as its heat at a point depends on more than the "
+                "temperature there and the case's inputs; remove it, or solve the full model",
                 term.name or type(term).__name__,
             )

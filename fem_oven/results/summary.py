@@ -8,8 +8,6 @@ import numpy as np
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.model.model import Model
 from fem_oven.model.snapshot import Snapshot
-from fem_oven.physics.enclosure import Enclosure
-from fem_oven.physics.thermoelectric import Thermoelectric
 from fem_oven.results.control import in_words, shortfalls
 from fem_oven.results.folder import FORMAT
 from fem_oven.results.history import columns
@@ -44,6 +42,10 @@ def summarise(
     lags = {name: shortfalls(name, table, times, history) for name, table in zones}
     warnings += [in_words(name, lag) for name, found in lags.items() for lag in found]
     derived = history_tables(times, history).get("derived.csv", {})
+    figures: dict[str, Any] = {"enclosures": {}, "thermoelectric": {}}  # format 1 always has these
+    for term in model.terms:
+        for section, found in term.figures(model.instant(last.state, last.time)).items():
+            figures.setdefault(section, {})[term.name.partition(".")[2]] = found
     for warning in warnings:
         log.warning(warning)
     return {
@@ -67,21 +69,7 @@ def summarise(
         "not_followed": lags,
         "contact_areas_m2": {name: joint.interface.area for name, joint in model.contacts.items()},
         "volumes_m3": {name: region.measure for name, region in model.bodies.items()},
-        "enclosures": {
-            term.name.partition(".")[2]: {
-                "facets": len(term.faces),
-                "patches": len(term.region.weights),  # the values that hold the irradiation
-                "rays": term.exchange.rays,
-                "raw_closure": float(term.exchange.raw_closure),
-            }
-            for term in model.terms
-            if isinstance(term, Enclosure)
-        },
-        "thermoelectric": {
-            term.name.partition(".")[2]: term.operation(model.instant(last.state, last.time))
-            for term in model.terms
-            if isinstance(term, Thermoelectric)
-        },
+        **figures,
         "radiation_W": final_radiant_heat(history),
         "solver": last.effort,
         "seconds": notes["seconds"],

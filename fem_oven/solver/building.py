@@ -17,7 +17,6 @@ from fem_oven.mesh.touching import unjoined
 from fem_oven.model.assembly import assemble
 from fem_oven.model.model import Model
 from fem_oven.physics.contact import parted_mesh
-from fem_oven.physics.enclosure import Enclosure
 from fem_oven.progress import Progress, phase, silent
 from fem_oven.results import folder as files
 from fem_oven.results.derived import evaluator
@@ -101,8 +100,7 @@ def build(
             evaluator(model, name)  # a bad one is refused now, before the view factors
     with phase("view_factors", notes, progress):
         for term in model.terms:
-            if isinstance(term, Enclosure):
-                with blame(term.name, case.path):
-                    term.radiosity  # noqa: B018  computes and keeps them
+            with blame(term.name, case.path):
+                term.prepare()
     model.notes.update(notes)
     return model

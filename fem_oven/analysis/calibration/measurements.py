@@ -16,7 +16,6 @@ from fem_oven.solver.transient import output_times
 
 MAX_TIMES = 500  # of a longer log, the rest are interpolated
 _DIMENSIONS = {"degC": TEMPERATURE, "K_per_m": Dimension("K/m")}
-_LOADS = ("heat", "flux", "convection", "gas_flow", "temperature", "ambient_radiation", "enclosure")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +44,8 @@ class Measurement:
 
 
 def _column(case: Case, name: str) -> tuple[str, Dimension]:
-    known = {
-        f"{kind}.{load}": (f"power/{kind}.{load}", Dimension("W"))
-        for kind in _LOADS
-        for load in getattr(case, kind)
-    }
+    lines = [*case.load_tables, *(f"temperature.{held}" for held in case.temperature)]
+    known = {line: (f"power/{line}", Dimension("W")) for line in lines}
     known |= {f"controller.{zone}": (f"reading/{zone}", TEMPERATURE) for zone in case.controller}
     for derived, table in case.derived.items():
         dimension = _DIMENSIONS.get(table.unit) or Dimension(table.unit)

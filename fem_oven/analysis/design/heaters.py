@@ -1,15 +1,19 @@
 """The loads that a design may drive, their limits, and cases and models that follow a schedule."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fem_oven.case.design import Limit
-from fem_oven.case.schema import Case
+from fem_oven.case.functions import Constant
+from fem_oven.case.schema import Case, functions
+from fem_oven.case.values import input_units
 from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.model.model import Model
-from fem_oven.physics.sources import Source
+from fem_oven.physics.load import DistributedLoad
+from fem_oven.physics.term import Instant
 
 
 def _resolve(name: str, known: list[str]) -> str:
@@ -31,11 +35,17 @@ def _each(limit: Limit, names: list[str], default: float) -> np.ndarray:
     return np.array([given.get(name, default) for name in names])
 
 
+def _heat(source: DistributedLoad, time: float) -> np.ndarray:
+    out = np.zeros(len(source.region.mesh.points))
+    source.add_residual(out, Instant(time, out))
+    return -out
+
+
 @dataclass(frozen=True, eq=False)
 class Heaters:
     """Powers are arrays (knot, heater) in W, and linear in time between the knots."""
 
-    sources: list[Source]
+    sources: list[DistributedLoad]
     least: np.ndarray
     most: np.ndarray
     rate: np.ndarray  # W/s
@@ -44,20 +54,26 @@ class Heaters:
     def names(self) -> list[str]:
         return [source.name for source in self.sources]
 
+    @cached_property
+    def keys(self) -> list[tuple[str, str]]:
+        """The key that takes each heater's schedule, and its unit."""
+        tables = [type(source.table) for source in self.sources]
+        return [(t.power_keys[0], input_units(t)[t.power_keys[0]]) for t in tables]
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        """The heat that each heater brings to each node, in W, if its key is 1."""
+        pairs = zip(self.sources, self.keys, strict=True)
+        return np.array([_heat(s.having(**{key: Constant(1.0)}), 0.0) for s, (key, _) in pairs])
+
     def loads(self, size: int) -> np.ndarray:
         """The heat that one watt of each heater brings to each entry of the state."""
-        loads = np.zeros((size, len(self.sources)))
-        for column, source in zip(loads.T, self.sources, strict=True):
-            nodes, weights = source.region.shares
-            column[nodes] = weights / source.region.measure
-        return loads
+        shares = self._units.T / self._units.sum(axis=1)
+        return np.pad(shares, ((0, size - len(shares)), (0, 0)))
 
     def stated(self, knots: np.ndarray) -> np.ndarray:
         """The powers that the case gives."""
-        none = np.empty(0)
-        return np.array(
-            [[float(s.density(t, none)) * s.region.measure for s in self.sources] for t in knots]
-        )
+        return np.array([[_heat(source, t).sum() for source in self.sources] for t in knots])
 
     def limited(self, knots: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """The powers as heaters would follow them that saturate and cannot change any faster."""
@@ -71,38 +87,25 @@ class Heaters:
 
     def case_values(self, powers: np.ndarray) -> np.ndarray:
         """As a case states them: W for a heat load, W/m² for a flux."""
-        return powers / [s.region.measure if is_flux(s.name) else 1 for s in self.sources]
+        return powers / np.where([unit == "W" for _, unit in self.keys], 1, self._units.sum(axis=1))
 
     def following(self, model: Model, knots: np.ndarray, powers: np.ndarray) -> Model:
         """The model, and its case, with this schedule. Nothing is assembled again."""
         case, changes = model.case, dict[str, Any]()
         for name, column in zip(self.names, self.case_values(powers).T, strict=True):
-            kind, _, label = name.partition(".")
-            load, value = getattr(case, kind)[label], {"time": knots, "value": column}
-            place = {"surface": load.surface} if is_flux(name) else {"body": load.body}
-            changes[f'{kind}."{label}"'] = place | {
-                power_key(name): value if case.time else column[0]
-            }
+            (kind, _, label), table = name.partition("."), case.load_tables[name]
+            changes[f'{kind}."{label}".{table.power_key}'] = None
+            changes[f'{kind}."{label}".{table.power_keys[0]}'] = (
+                {"time": knots, "value": column} if case.time else column[0]
+            )
         case = case.replace(changes)
-        driven = {}
-        for source in self.sources:
-            kind, _, label = source.name.partition(".")
-            function = getattr(getattr(case, kind)[label], power_key(source.name))
-            driven[source.name] = Source(source.name, source.region, function, kind == "heat")
+        driven = {s.name: s.having(**dict(case.load_tables[s.name])) for s in self.sources}
         return replace(model, case=case, terms=tuple(driven.get(t.name, t) for t in model.terms))
-
-
-def is_flux(name: str) -> bool:
-    return name.startswith("flux.")
-
-
-def power_key(name: str) -> str:
-    return "value" if is_flux(name) else "power"
 
 
 def heater_names(case: Case) -> list[str]:
     assert case.design
-    known = [f"heat.{name}" for name in case.heat] + [f"flux.{name}" for name in case.flux]
+    known = [name for name, table in case.load_tables.items() if table.power_keys]
     with blame("design.heaters"):
         if not known:
             raise InputError("the case has no [heat.NAME] or [flux.NAME] to drive; add one")
@@ -115,13 +118,15 @@ def heater_names(case: Case) -> list[str]:
 def heaters_of(model: Model) -> Heaters:
     table, names = model.case.design, heater_names(model.case)
     assert table
-    terms = {term.name: term for term in model.terms if isinstance(term, Source)}
+    terms = {term.name: term for term in model.terms if isinstance(term, DistributedLoad)}
     controlled = model.instant(model.initial, 0.0).drive
     with blame("design.heaters"):
         for name in names:
             if name in controlled:
                 raise InputError(f"a controller drives '{name}'; remove it from one of the two")
-            if other := terms[name].value.depends - {"time"}:
+            load = terms[name].table
+            varies = [f.depends - {"time" * (k == load.power_key)} for k, f in functions(load)]
+            if other := frozenset().union(*varies):
                 raise InputError(
                     f"'{name}' varies with {min(other)}, which a schedule cannot keep; "
                     "give it one value, or split it into zones"

@@ -3,7 +3,6 @@
 import numpy as np
 import tomli_w
 
-from fem_oven.analysis.design.heaters import is_flux, power_key
 from fem_oven.analysis.design.outcome import Schedule
 from fem_oven.analysis.design.problem import Problem
 from fem_oven.analysis.design.search import Trial
@@ -28,13 +27,14 @@ def _write_case(report: Report, problem: Problem, schedule: Schedule, trial: Tri
     save_case(case, path)
     source = read_toml(path)
     table = {"time_s": schedule.times} | {f"{k}_W": power for k, power in schedule.powers.items()}
-    for name, values in zip(heaters.names, heaters.case_values(trial.powers).T, strict=True):
-        header, unit = (f"{name}_W_per_m2", "W/m^2") if is_flux(name) else (f"{name}_W", "W")
+    columns = zip(heaters.names, heaters.keys, heaters.case_values(trial.powers).T, strict=True)
+    for name, (key, unit), values in columns:
+        header = f"{name}_{unit.replace('/', '_per_').replace('^', '')}"
         table[header] = values
         kind, _, label = name.partition(".")
         if case.time:
             reading = {"file": SCHEDULE, "time": "time_s", "value": header, "unit": unit}
-            source[kind][label][power_key(name)] = reading
+            source[kind][label][key] = reading
     report.csv(SCHEDULE, table)
     with writing(path) as scratch:
         scratch.write_text(tomli_w.dumps(source), encoding="utf-8")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from fem_oven.case.schema import Case
+from fem_oven.case.schema import LOADS, Case
 from fem_oven.errors import InputError, blame
 from fem_oven.exchange.calculix import cells
 from fem_oven.exchange.calculix.cells import line, wrapped
@@ -28,7 +28,8 @@ from fem_oven.solver.building import build_model
 log = logging.getLogger(__name__)
 
 PROBE = "** probe "  # a comment with a probe's name, nodes and weights, for our reader
-_LOADS = ("heat", "temperature", "flux", "convection", "ambient_radiation", "enclosure", "contact")
+_HEATERS = tuple(kind for kind, table in LOADS.items() if table.power_keys)
+_LOADS = (*_HEATERS, "temperature", "convection", "ambient_radiation", "enclosure", "contact")
 _OTHERS = ("mesh", "surfaces", "materials", "bodies", "initial", "time", "solver", "probes")
 _RECORDS = ("format", "derived", "versions", "study")
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven.case.functions import Function, Table
+from fem_oven.case.functions import Constant, Function, Table
+from fem_oven.case.schema import functions
 from fem_oven.errors import InputError, blame
 from fem_oven.exchange.calculix.cells import face_labels, line, used_nodes
 from fem_oven.exchange.calculix.increments import BRIEF, increment_means
@@ -16,7 +17,8 @@ from fem_oven.exchange.calculix.view_factors import BLACKEST
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.region import Region
 from fem_oven.model.model import Model
-from fem_oven.physics.enclosure import Enclosure
+from fem_oven.physics.enclosure import Enclosure, assigned_faces
+from fem_oven.physics.load import DistributedLoad
 from fem_oven.solver.averaging import gauss
 
 log = logging.getLogger(__name__)
@@ -66,7 +68,7 @@ class Loads:
         self.model, self.case, self.mesh, self.amplitudes = model, model.case, mesh, list[str]()
         self.enclosures = [term for term in model.terms if isinstance(term, Enclosure)]
         self.emissivity: dict[int, float] = {}  # of each radiating face, as CalculiX reads it
-        parts = self._fixed(), self._heat(), self._flux(), self._films(), self._radiation()
+        parts = self._fixed(), *map(self._heaters, (False, True)), self._films(), self._radiation()
         self.cards = [card for part in parts for card in part]
 
     def _times(self, functions: list[Function]) -> np.ndarray:
@@ -143,31 +145,30 @@ class Loads:
             yield f"*BOUNDARY{value.option('AMPLITUDE')}"
             yield from (line(n + 1, 11, 11, v) for n, v in zip(nodes, value.numbers, strict=True))
 
-    def _heat(self) -> Iterator[str]:
-        tables, mesh = self.case.heat, self.mesh
-        groups = {name: mesh.body(table.body) for name, table in tables.items()}
-        scales = {
-            name: 1 / Region(mesh, mesh.cells(groups[name])).measure if table.power else 1.0
-            for name, table in tables.items()
-        }
+    def _heaters(self, on_faces: bool) -> Iterator[str]:
+        """Every load whose heat is even and proportional to one key, in cells or on faces."""
+        mesh, groups, stated, scales = self.mesh, {}, {}, {}
+        for term in self.model.terms:
+            name, table = term.name, term.table
+            if isinstance(term, DistributedLoad) and table.power_keys and term.on_faces == on_faces:
+                ours = type(term)(name, self.case, mesh, table)
+                unit = ours.having(**{table.power_key: Constant(1.0)})
+                if not unit.passive or any(f.depends for _, f in functions(unit.table)):
+                    raise InputError("a CalculiX deck cannot express this load; remove it", name)
+                groups[name], stated[name] = term.ids, getattr(table, table.power_key)
+                scales[name] = float(unit.density(0.0, np.empty(0)))
         for names, ids in _overlaps(groups):
-            functions: list[Any] = [tables[n].power or tables[n].power_density for n in names]
 
             def density(*values: Any, names: list[str] = names) -> Any:
                 return sum(scales[name] * value for name, value in zip(names, values, strict=True))
 
-            with blame(f"heat.{names[0]}"):
-                value = self._value(functions, Region(mesh, mesh.cells(ids)), density)
+            with blame(f"{names[0]}.{self.case.load_tables[names[0]].power_key}"):
+                region = Region(mesh, mesh.faces(ids) if on_faces else mesh.cells(ids))
+                value = self._value([stated[name] for name in names], region, density)
             yield f"*DFLUX{value.option('AMPLITUDE')}"
-            yield from (line(c + 1, "BF", v) for c, v in zip(ids, value.numbers, strict=True))
-
-    def _flux(self) -> Iterator[str]:
-        for key, tables, region, labels in self._faces("flux"):
-            with blame(f"{key}.value"):
-                value = self._value([table.value for table in tables], region)
-            yield f"*DFLUX{value.option('AMPLITUDE')}"
+            labels = face_labels(mesh, ids) if on_faces else [(cell + 1, 0) for cell in ids]
             for (cell, face), number in zip(labels, value.numbers, strict=True):
-                yield line(cell, f"S{face}", number)
+                yield line(cell, f"S{face}" if on_faces else "BF", number)
 
     def _films(self) -> Iterator[str]:
         for key, tables, region, labels in self._faces("convection"):
@@ -189,10 +190,9 @@ class Loads:
             for name, t in self.case.ambient_radiation.items()
         ]
         for number, term in enumerate(self.enclosures, 1):
-            table, left = term.table, term.faces
-            for surface in sorted(table.emissivity, key=lambda s: len(mesh.surface(s))):
-                ids = np.intersect1d(mesh.surface(surface), left)  # the smaller surface overrides
-                left, emissivity = np.setdiff1d(left, ids), table.emissivity[surface]
+            table = term.table
+            for surface, faces in assigned_faces(mesh, table.emissivity).items():
+                ids, emissivity = np.intersect1d(faces, term.faces), table.emissivity[surface]
                 groups.append((term.name, ids, emissivity, table.ambient, str(number)))
         for key, ids, emissivity, ambient, cavity in (g for g in groups if len(g[1])):
             with blame(key):

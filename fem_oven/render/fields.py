@@ -15,7 +15,7 @@ LABELS = {
     "gradient": ("Temperature gradient", "K/m"),
     "heat_flux": ("Heat flux", "W/m²"),
     "irradiation": ("Irradiation", "kW/m²"),
-    "radiant_flux": ("Net radiant flux into the solid", "kW/m²"),
+    "radiant_flux": ("Net radiant flux gained", "kW/m²"),
 }
 
 

@@ -9,8 +9,8 @@ from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.ownership import Record, digest, open_record
-from fem_oven.render.request import check_field, check_probes, check_time
-from fem_oven.render.scene import Layout
+from fem_oven.render.request import check_probes, check_time
+from fem_oven.render.scene import Layout, check_field
 from fem_oven.results.folder import PICTURES, REPORT, record_in
 from fem_oven.solver.resources import refuse_large_mesh
 

@@ -4,7 +4,7 @@ They are discontinuous from face to face and carry the rays' noise, so they are 
 that is continuous on each smooth piece of an enclosure, and free to jump between pieces.
 """
 
-from weakref import WeakKeyDictionary
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -24,19 +24,24 @@ from fem_oven.results.radiant import SLACK, enclosures_of
 from fem_oven.results.result import Result
 
 KILOWATT = 1e3
+_TRACE = 0.01  # of a face, that may be open though it counts as covered, or the reverse
 _AROUND = 8  # faces at a node that are compared with each other
 
 
 def _smooth_pieces(mesh: Mesh, term: Enclosure) -> np.ndarray:
-    """A number for each face. A piece ends at a sharp edge, and where body or emissivity do."""
+    """A number for each face, and −1 if another body covers it.
+
+    A piece ends at a sharp edge, and where the body, the emissivity or the cover changes.
+    """
     scene, nodes, normals = term.scene, [], []
+    share = np.bincount(scene.owners, term.exposed * scene.weights) / scene.areas
+    cover = np.digitize(share, [_TRACE, 1 - _TRACE])
     for block in scene.faces:
         at = block.shape.points + 1e-4 * (block.shape.centre - block.shape.points)
         normals.append(unit(area_vectors(tangents(mesh.points, block, at))).reshape(-1, mesh.dim))
         nodes.append(block.nodes.ravel())
-    places = np.array(
-        [np.concatenate(nodes), scene.body[scene.owners], scene.surface[scene.owners]]
-    )
+    kinds = np.array([scene.body, scene.surface, cover])[:, scene.owners]
+    places = np.vstack([np.concatenate(nodes), kinds])
     order = np.lexsort(places)
     places, normal, face = places[:, order], np.concatenate(normals)[order], scene.owners[order]
     links = []
@@ -46,15 +51,7 @@ def _smooth_pieces(mesh: Mesh, term: Enclosure) -> np.ndarray:
         links.append([face[step:][joined], face[:-step][joined]])
     one, other = np.hstack(links)
     graph = sparse.coo_array((np.ones(len(one)), (one, other)), (len(term.faces),) * 2)
-    return connected_components(graph, directed=False)[1]
-
-
-def pieces_of(case: Case, mesh: Mesh) -> np.ndarray:
-    """By face id, the number of its smooth piece; −1 outside the enclosures. It takes no rays."""
-    pieces = np.full(mesh.cell_count * MAX_FACES, -1)
-    for term in enclosures_of(case, mesh).values():
-        pieces[term.faces] = pieces.max() + 1 + _smooth_pieces(mesh, term)
-    return pieces
+    return np.where(cover, connected_components(graph, directed=False)[1], -1)
 
 
 def _by_piece(values: sparse.csr_array, pieces: np.ndarray) -> np.ndarray:
@@ -65,8 +62,13 @@ def _by_piece(values: sparse.csr_array, pieces: np.ndarray) -> np.ndarray:
 class RadiantField:
     """The least-squares fit, which keeps the heat of each piece."""
 
-    def __init__(self, case: Case, mesh: Mesh, pieces: np.ndarray) -> None:
-        self.terms = list(enclosures_of(case, mesh).values())
+    def __init__(self, case: Case, mesh: Mesh) -> None:
+        self.case, self.terms = case, list(enclosures_of(case, mesh).values())
+        self.pieces = pieces = np.full(mesh.cell_count * MAX_FACES, -1)  # by face id
+        for term in self.terms:
+            with blame(term.name, case.path):
+                own = _smooth_pieces(mesh, term)
+            pieces[term.faces] = np.where(own < 0, -1, pieces.max() + 1 + own)
         regions = [term.region for term in self.terms]
         values = sparse.vstack([region.values for region in regions], format="csr")
         own = pieces[np.concatenate([region.owners for region in regions])]
@@ -78,11 +80,9 @@ class RadiantField:
 
     def at(self, result: Result, time: float, field: str) -> np.ndarray:
         """In kW/m², for each of `keys`."""
-        now, parts = Instant(time, result.temperature(time), slack=SLACK), []
-        for term in self.terms:
-            with blame(term.name, result.case.path):
-                found = term.radiation(now)
-            parts.append(found.irradiation if field == "irradiation" else found.flux)
+        now = Instant(time, result.temperature(time), slack=SLACK)
+        found = (term.radiation(now) for term in self.terms)
+        parts = [one.irradiation if field == "irradiation" else one.flux for one in found]
         return self.mass.solve(self.tests @ np.concatenate(parts)) / KILOWATT
 
     def values(self, result: Result, time: float, field: str, sampler: Sampler) -> np.ndarray:
@@ -96,11 +96,11 @@ class RadiantField:
         return np.where(pieces < 0, np.nan, values.clip(0) if field == "irradiation" else values)
 
 
-_FIELDS: WeakKeyDictionary[Result, RadiantField] = WeakKeyDictionary()
+_IN_USE: WeakValueDictionary[tuple[int, int], RadiantField] = WeakValueDictionary()
 
 
-def radiant_field(result: Result, pieces: np.ndarray) -> RadiantField:
-    """One for all pictures of a result, since an exchange is large."""
-    if result not in _FIELDS:
-        _FIELDS[result] = RadiantField(result.case, result.mesh, pieces)
-    return _FIELDS[result]
+def radiant_field(case: Case, mesh: Mesh) -> RadiantField:
+    """One for all the pictures of a result that are in hand, since an exchange is large."""
+    key = id(case), id(mesh)  # the field keeps both alive
+    _IN_USE[key] = field = _IN_USE.get(key) or RadiantField(case, mesh)
+    return field

@@ -13,7 +13,7 @@ from fem_oven.render.histories import plot_histories
 from fem_oven.render.page import Page
 from fem_oven.render.painter import Painter, RenderError, missing_package
 from fem_oven.render.pictures import draw
-from fem_oven.render.request import check_field, check_probes, check_time
+from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout, Scene
 from fem_oven.results.folder import CASE, PICTURES, REPORT, record_in
 from fem_oven.results.result import Result, load_result
@@ -68,7 +68,6 @@ class Reporter:
         check_name(result.case, name)
         check_time(result.case, picture.time, result.times[-1])
         check_probes(result.case, picture)
-        check_field(result.case, picture)
         scene = self._scene(result, name, picture)
         with record_in(self.folder):
             draw(self.painter, result, scene, self.folder / f"{name}.png")

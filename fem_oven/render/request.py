@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fem_oven.case.loading import load_case
-from fem_oven.case.pictures import RADIANT, Picture, limits
+from fem_oven.case.pictures import Picture, limits
 from fem_oven.case.schema import Case
 from fem_oven.case.units import Dimension
 from fem_oven.errors import InputError, blame, suggestion
-from fem_oven.render.scene import OwnField
+from fem_oven.render.scene import OwnField, check_field
 from fem_oven.results.result import Result
 
 Values = np.ndarray | Callable[[float], np.ndarray]
@@ -40,15 +40,6 @@ def check_probes(case: Case, picture: Picture) -> None:
     for name in picture.probes or ():
         if name not in case.probes:
             raise InputError(f"no probe '{name}'; {suggestion(name, case.probes)}", "probes")
-
-
-def check_field(case: Case, picture: Picture) -> None:
-    if picture.field in RADIANT and not case.enclosure:
-        raise InputError(
-            f"{picture.field} is that of an enclosure, and the case has none; "
-            "choose another field, or add an [enclosure.NAME] table and run again",
-            "field",
-        )
 
 
 def request(

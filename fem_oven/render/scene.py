@@ -16,7 +16,7 @@ from fem_oven.render.camera import Camera, upright
 from fem_oven.render.cutting import HalfSpace
 from fem_oven.render.fields import LABELS, Sampler
 from fem_oven.render.moments import spread, telling_time
-from fem_oven.render.radiant import KILOWATT, pieces_of, radiant_field
+from fem_oven.render.radiant import KILOWATT, RadiantField, radiant_field
 from fem_oven.render.scale import colours, extremes, round_values, signed_colours, widened
 from fem_oven.render.surface import Surface, unit
 from fem_oven.results.result import Result
@@ -26,6 +26,15 @@ TRIANGLES = 150_000
 SCANNED = 400  # at most this many outputs are read to find a scale
 SCANNED_RADIANT = 100  # and this many where each needs its reflections solved
 NO_LINES = np.empty((0, 2, 3))
+
+
+def check_field(case: Case, picture: Picture) -> None:
+    if picture.field in RADIANT and not case.enclosure:
+        raise InputError(
+            f"{picture.field} is that of an enclosure, and the case has none; "
+            "choose another field, or add an [enclosure.NAME] table and run again",
+            "field",
+        )
 
 
 def bounds(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
@@ -66,9 +75,10 @@ class Layout:
                 raise InputError("a 2-D result is a slice already; remove it")
 
     @cached_property
-    def pieces(self) -> np.ndarray | None:
-        """The enclosures' smooth pieces by face id, if the field lies on them."""
-        return pieces_of(self.case, self.mesh) if self.picture.field in RADIANT else None
+    def radiant(self) -> RadiantField | None:
+        """If the field lies on the enclosures. This reads their view factors."""
+        check_field(self.case, self.picture)
+        return radiant_field(self.case, self.mesh) if self.picture.field in RADIANT else None
 
     @property
     def closed(self) -> bool:
@@ -113,7 +123,8 @@ class Layout:
 
     def geometry(self, budget: int = TRIANGLES) -> tuple[Surface, np.ndarray]:
         """The surface, and the lines that outline its bodies."""
-        mesh, groups, pieces = self.mesh, self.groups, self.pieces
+        mesh, groups = self.mesh, self.groups
+        pieces = self.radiant.pieces if self.radiant else None
         divisions = cutting.divisions_for(mesh, groups, budget)
         if self.slices:
             skin = cutting.skin(mesh, groups, divisions)
@@ -203,9 +214,8 @@ class Scene:
             return sampler.values(nodal(time) if callable(nodal) else nodal)
         if self.is_temperature:
             return sampler.values(result.temperature(time)) - ZERO_CELSIUS
-        if self.layout.pieces is not None:
-            field = radiant_field(result, self.layout.pieces)
-            return field.values(result, time, self.picture.field, sampler)
+        if self.layout.radiant:
+            return self.layout.radiant.values(result, time, self.picture.field, sampler)
         return sampler.magnitudes(self.picture.field, result.temperature(time))
 
     def moment(self, result: Result) -> float:

@@ -12,6 +12,7 @@ from fem_oven.results.radiant import REST
 from fem_oven.results.result import Result
 from fem_oven.results.tables import RADIATION, history_tables
 
+Lines = dict[tuple[str, ...], np.ndarray]  # histories, by a surface or a pair
 ROWS = 30  # of a table of radiant heat
 
 
@@ -72,9 +73,11 @@ def radiation(page: Page, result: Result) -> None:
         if REST in heat.net:
             words += f" {REST} is the faces that the smaller named surfaces leave over."
         page.text(words)
-        nets: dict[tuple[str, ...], np.ndarray] = {(a,): q for a, q in heat.net.items()}
+        nets: Lines = {(a,): q for a, q in heat.net.items()}
         # Each pair once, in the direction of its greatest flow.
-        pairs = {(a, b): q for (a, b), q in heat.pairs.items() if (q.max(), a) > (-q.min(), b)}
+        pairs: Lines = {
+            (a, b): q for (a, b), q in heat.pairs.items() if (q.max(), a) > (-q.min(), b)
+        }
         scale = max(abs(q).max() for q in (*nets.values(), *pairs.values())) or 1
         digits = 7 - int(np.floor(np.log10(scale)))  # beyond them is round-off
         for lines in filter(None, (nets, pairs)):

@@ -83,8 +83,8 @@ class Window:
             self.slider = plotter.add_slider_widget(
                 self.go_to,
                 (result.times[0], result.times[-1]),
-                self.time,
-                "Time (s)",
+                value=self.time,
+                title="Time (s)",
                 pointa=(0.25, 0.93),
                 pointb=(0.75, 0.93),
                 interaction_event="always",

@@ -77,6 +77,20 @@ def test_each_side_of_a_block_keeps_its_own_flux(family):
     assert scene.values(result, 0) == pytest.approx(exact, rel=0.01, nan_ok=True)
 
 
+def test_a_covered_face_is_grey_and_leaves_its_neighbours_alone():
+    specs = ("a", "quad", (5, 1), (0, -1), (5, 0)), ("b", "quad", (1, 1), (2, 0), (3, 0.001))
+    result = solve_on(
+        build_mesh(bricks(*specs), kind="planar", order=2),
+        temperature=held(a_y1=400, b_y1=400),
+        contact={"seat": {"between": ["a", "b"], "conductance": 1}},
+        enclosure={"e": {"emissivity": {"a_y1": 1}, "ambient": "1000 K", "accuracy": 0.003}},
+    )
+    scene = scene_of(result, field="radiant_flux", body="a")
+    values = scene.values(result, 0)
+    assert np.isnan(values[abs(scene.surface.points[:, 0] - 2.5) < 0.49]).all()
+    assert [np.nanmin(values), np.nanmax(values)] == pytest.approx([HOT - COLD] * 2, rel=0.03)
+
+
 def test_what_cannot_be_shown_is_refused(duct, tmp_path, capsys):
     case = write_case(tmp_path, pictures={"glow": {"field": "irradiation"}})
     assert main(["run", str(case), "--out", str(tmp_path / "out")]) == 2

@@ -112,7 +112,7 @@ def begun(tmp_path):
 
 def test_a_run_of_the_first_release_resumes_without_the_histories(begun):
     (begun / "radiation.csv").write_text("the user's own")
-    assert main(["run", str(begun / "case.toml"), "--out", str(begun), "--resume"]) == 0
+    fem_oven.solve(fem_oven.load_case(begun), begun, resume=True)
     result = fem_oven.load_result(begun)
     assert result.probes["hot"] == pytest.approx([1000] * 5)
     assert not result.radiation

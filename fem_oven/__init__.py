@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fem_oven.errors import InputError as InputError
     from fem_oven.errors import SolveError as SolveError
     from fem_oven.mesh.loading import load_mesh as load_mesh
+    from fem_oven.physics.user import UserTerm as UserTerm
     from fem_oven.radiation.view_factors import view_factors as view_factors
     from fem_oven.realtime import load_reduced as load_reduced
     from fem_oven.reduction.reducing import reduce as reduce
@@ -53,6 +54,7 @@ _HOMES = {
     "InputError": "errors",
     "Result": "results.result",
     "SolveError": "errors",
+    "UserTerm": "physics.user",
     "build_model": "solver.building",
     "load_case": "case.loading",
     "load_mesh": "mesh.loading",

@@ -4,7 +4,7 @@ import filecmp
 import logging
 import platform
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from importlib import metadata
 from pathlib import Path
@@ -77,8 +77,11 @@ def outdated(files: dict[str, Path], folder: Path) -> list[str]:
     return [place for place, file in files.items() if not holds(folder.resolve() / place, file)]
 
 
-def save_case(case: Case, path: Path) -> None:
-    """Write a `case` as TOML to `path`, with copies of its input files in inputs/ beside it."""
+def save_case(case: Case, path: Path, remarks: Iterable[str] = ()) -> None:
+    """Write a `case` as TOML to `path`, with copies of its input files in inputs/ beside it.
+
+    `remarks` become comments at its top.
+    """
     source, files = portable(case)
     for original in includes(case.mesh).absolute:
         log.warning(
@@ -91,4 +94,5 @@ def save_case(case: Case, path: Path) -> None:
         with writing(path.parent / place) as scratch:
             shutil.copyfile(files[place], scratch)
     with writing(path) as scratch:
-        scratch.write_text(tomli_w.dumps(source), encoding="utf-8")
+        heading = "".join(f"# {line}\n" for remark in remarks for line in remark.splitlines())
+        scratch.write_text(heading + tomli_w.dumps(source), encoding="utf-8")

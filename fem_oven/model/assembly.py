@@ -26,6 +26,7 @@ from fem_oven.physics.fixed import FixedTemperature
 from fem_oven.physics.load import DistributedLoad, loads_of, sample
 from fem_oven.physics.motion import Motion
 from fem_oven.physics.term import Instant, Term
+from fem_oven.physics.user import UserTerm, user_loads
 
 log = logging.getLogger(__name__)
 
@@ -160,7 +161,9 @@ def _checks(places: list[tuple[Region, Section]]) -> tuple[Callable[[Instant], N
     )
 
 
-def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model:
+def assemble(
+    case: Case, mesh: Mesh, earlier: np.ndarray | None = None, terms: tuple[UserTerm, ...] = ()
+) -> Model:
     """All but the view factors, on a mesh from `parted_mesh`.
 
     `earlier` is the field of the result that the case starts from.
@@ -176,6 +179,7 @@ def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model
             if any(term.name in zone.drive(0.0) for zone in controllers):
                 term.linear = False
         initial = initial_temperature(case, mesh, earlier)
+        own = user_loads(terms, case, mesh, initial)
         bodies = {name: Region(mesh, mesh.cells(ids), lumped) for name, ids in cells.items()}
         materials = {name: case.materials[case.bodies[name].material] for name in bodies}
         enthalpies = {name: Enthalpy(materials[name]) for name in bodies if case.time}
@@ -188,13 +192,14 @@ def assemble(case: Case, mesh: Mesh, earlier: np.ndarray | None = None) -> Model
             bodies=bodies,
             enthalpies=enthalpies,
             storage=Storage([(bodies[name], h) for name, h in enthalpies.items()], len(initial)),
-            terms=(*transport, *loads),
+            terms=(*transport, *loads, *own),
             fixed=fixed,
             probes=probes,
             initial=np.concatenate([initial, *(zone.start(initial) for zone in controllers)]),
             contacts=joints,
             controllers=controllers,
-            checks=_checks(places),
+            user_terms=terms,
+            checks=(*_checks(places), *(term.check for term in own)),
         )
         if not case.time:
             refuse_floating(model)

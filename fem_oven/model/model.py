@@ -19,6 +19,7 @@ from fem_oven.physics.contact import Contact
 from fem_oven.physics.controller import STATES, Action, Controller
 from fem_oven.physics.fixed import FixedTemperature
 from fem_oven.physics.term import Instant, Term
+from fem_oven.physics.user import USER, UserTerm
 
 Outputs = np.ndarray | None  # of the controllers, in place of those that the state implies
 
@@ -49,6 +50,7 @@ class Model:
     initial: np.ndarray
     contacts: dict[str, Contact] = field(default_factory=dict)  # also among the terms
     controllers: tuple[Controller, ...] = ()
+    user_terms: tuple[UserTerm, ...] = ()  # as stated; what they became is among the terms
     checks: tuple[Callable[[Instant], None], ...] = ()
     notes: dict[str, Any] = field(default_factory=dict)  # timings and warnings of the build
     # Of a matrix, given whether it is a time step's. `build_model` puts the solver's choice here.
@@ -82,7 +84,8 @@ class Model:
     def inputs(self) -> list[Input]:
         """Every function of time."""
         found, owners = [], {part.name: part for part in self.terms + self.fixed}
-        for key, function in functions(self.case.physics):
+        own = {term.name: term.table for term in self.terms if term.name.startswith(USER)}
+        for key, function in functions(self.case.physics | own):
             if self.case.time and "time" in function.depends:
                 names = [name for name in owners if key.startswith(f"{name}.")]
                 owner = max(names, key=len, default=None)

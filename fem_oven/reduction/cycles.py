@@ -160,7 +160,7 @@ def run_cycle(
     if invented:  # a warning about a cycle that the user never wrote would only mislead
         logger.setLevel(logging.ERROR)
     try:
-        result = solve(build_model(model.case.replace(changes), model.mesh))
+        result = solve(build_model(model.case.replace(changes), model.mesh, terms=model.user_terms))
     finally:
         logger.setLevel(level)
     fields = np.array([result.field(index) for index in range(len(result.times))])

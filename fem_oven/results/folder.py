@@ -15,8 +15,9 @@ from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
 from fem_oven.ownership import INPUTS, Record, digest
 from fem_oven.paths import remove_if_empty
+from fem_oven.physics.user import omission
 from fem_oven.results import vtkhdf
-from fem_oven.results.history import Row
+from fem_oven.results.history import Row, columns
 from fem_oven.results.recognising import (
     FIELDS,
     GROWING,
@@ -138,7 +139,7 @@ class Writer:
         earlier = [name for name in record.names() if name != SUMMARY]
         last = [FIELDS, CASE, *(name for name in earlier if name.startswith(f"{INPUTS}/"))]
         record.clear([name for name in earlier if name not in last] + last)
-        save_case(self.case, self.folder / CASE)
+        save_case(self.case, self.folder / CASE, omission(columns(row, "power")))
         for name in (FIELDS, *tables):
             record.vet([name])
             record.note(name, None)
@@ -155,7 +156,7 @@ class Writer:
         stale = (*PICTURE_KINDS, REPORT, ".pictures")
         record.clear(n for n in record.names() if "/" not in n and n.lower().endswith(stale))
         if self.case.time != earlier.time:
-            save_case(self.case, self.folder / CASE)
+            save_case(self.case, self.folder / CASE, omission(columns(history, "power")))
         for name in (FIELDS, *tables):
             record.note(name, None)
         for name, table in tables.items():

@@ -1,6 +1,7 @@
 """The numbers that are kept at each output time, besides the field."""
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fem_oven.results.radiant import RadiantAccount
 Row = dict[str, float]  # keyed "kind/name", in SI
 
 
-def columns(history: Mapping[str, np.ndarray], kind: str) -> dict[str, np.ndarray]:
+def columns(history: Mapping[str, Any], kind: str) -> dict[str, np.ndarray]:
     prefix = f"{kind}/"
     return {key[len(prefix) :]: item for key, item in history.items() if key.startswith(prefix)}
 

@@ -2,12 +2,14 @@
 
 import filecmp
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from fem_oven.case.saving import portable
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError
+from fem_oven.physics.user import USER, UserTerm
 from fem_oven.results import folder as files
 from fem_oven.results.result import Result, load_result
 
@@ -25,7 +27,7 @@ def _inputs(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
     return tables, found
 
 
-def resumable(case: Case, out: Path) -> Result | None:
+def resumable(case: Case, out: Path, terms: Sequence[UserTerm] = ()) -> Result | None:
     """What an earlier run of the same case left in the folder, if it left anything."""
     if not (out / files.SUMMARY).exists():
         return None
@@ -52,6 +54,15 @@ def resumable(case: Case, out: Path) -> Result | None:
             "or choose another --out",
             file=out,
         )
+    given = {USER + term.name for term in terms}
+    if given != (had := {line for line in earlier.powers if line.startswith(USER)}):
+        raise InputError(
+            f"holds a run with {', '.join(sorted(had)) or 'no term'} from Python, which no case "
+            "file holds; resume it with a model that has just those terms, or choose another --out",
+            file=out,
+        )
+    if had:
+        log.warning("Only the names of %s can be checked, not their forms.", ", ".join(sorted(had)))
     return earlier
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.model.model import Model
 from fem_oven.model.snapshot import Snapshot
+from fem_oven.physics.user import omission
 from fem_oven.results.control import in_words, shortfalls
 from fem_oven.results.folder import FORMAT
 from fem_oven.results.history import columns
@@ -73,5 +74,5 @@ def summarise(
         "radiation_W": final_radiant_heat(history),
         "solver": last.effort,
         "seconds": notes["seconds"],
-        "warnings": notes["warnings"] + warnings,
+        "warnings": notes["warnings"] + warnings + omission(model.ledger_names),
     }

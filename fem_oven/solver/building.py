@@ -1,7 +1,7 @@
 """From a case to a model that is ready to solve."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from fem_oven.mesh.touching import unjoined
 from fem_oven.model.assembly import assemble
 from fem_oven.model.model import Model
 from fem_oven.physics.contact import parted_mesh
+from fem_oven.physics.user import UserTerm
 from fem_oven.progress import Progress, phase, silent
 from fem_oven.results import folder as files
 from fem_oven.results.derived import evaluator
@@ -67,13 +68,22 @@ def _factor(model: Model, matrix: sparse.csr_array, transient: bool) -> Solve:
     return LinearSolver(model.mesh.dim, model.symmetric, transient, choice).factor(matrix)
 
 
-def build_model(case: Case, mesh: Mesh | None = None, *, progress: Progress = silent) -> Model:
+def build_model(
+    case: Case,
+    mesh: Mesh | None = None,
+    *,
+    terms: Iterable[UserTerm] = (),
+    progress: Progress = silent,
+) -> Model:
     """Return the model of a `case`, meshed, checked, assembled and with its view factors.
 
     Pass the `mesh` of `load_mesh` to share it between cases that differ in nothing geometric.
+    `terms` adds heat of your own, each a `UserTerm`.
     `progress` is as in `solve`.
     """
-    return build(case, mesh, progress)
+    return build(
+        case, mesh, progress, terms=tuple(terms) if isinstance(terms, Iterable) else (terms,)
+    )
 
 
 def build(
@@ -82,6 +92,7 @@ def build(
     progress: Progress,
     vet: Callable[[Mesh], None] = lambda _: None,
     warn_of_unjoined: bool = True,
+    terms: tuple[UserTerm, ...] = (),
 ) -> Model:
     """`vet` may refuse the mesh before the long work starts."""
     notes: dict[str, Any] = {}
@@ -93,7 +104,7 @@ def build(
         vet(mesh)
         warn_of_busy_memory(case, mesh)
     with phase("assembly", notes, progress):
-        model = replace(assemble(case, mesh, _earlier_field(case, mesh)), factor=_factor)
+        model = replace(assemble(case, mesh, _earlier_field(case, mesh), terms), factor=_factor)
         if warn_of_unjoined:
             _warn_of_unjoined(model)
         for name in case.derived:

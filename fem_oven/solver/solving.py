@@ -47,7 +47,8 @@ def solve(
     if resume and (overwrite or not folder):
         raise InputError("resuming needs the folder to resume in, and excludes overwriting it")
     with files.claimed(folder) if folder else nullcontext() as record:
-        earlier = resumable(case, folder) if folder and resume else None
+        terms = model.user_terms if model else ()
+        earlier = resumable(case, folder, terms) if folder and resume else None
         if earlier and earlier.summary["status"] == "complete":
             return earlier
         if record:

@@ -2,7 +2,7 @@
 
     result = fem_oven.solve(fem_oven.load_case("oven"))
 
-The names below are the public interface; the modules behind them may change.
+The names below are public, as docs/results.md sets out; the modules behind them may change.
 """
 
 from importlib import import_module
@@ -13,12 +13,17 @@ if TYPE_CHECKING:
     from fem_oven.analysis.check import check_case as check_case
     from fem_oven.analysis.convergence import converge as converge
     from fem_oven.analysis.design import design as design
+    from fem_oven.analysis.studies import read_settings as read_settings
     from fem_oven.analysis.studies import run_study as run_study
     from fem_oven.analysis.sweep import sweep as sweep
     from fem_oven.case.loading import load_case as load_case
+    from fem_oven.case.saving import save_case as save_case
     from fem_oven.case.schema import Case as Case
+    from fem_oven.case.tables import read_sheet as read_sheet
     from fem_oven.errors import InputError as InputError
     from fem_oven.errors import SolveError as SolveError
+    from fem_oven.fem.group import Group as Group
+    from fem_oven.fem.mesh import Mesh as Mesh
     from fem_oven.mesh.loading import load_mesh as load_mesh
     from fem_oven.physics.user import UserTerm as UserTerm
     from fem_oven.radiation.view_factors import view_factors as view_factors
@@ -30,6 +35,7 @@ if TYPE_CHECKING:
     from fem_oven.render.reporting import Report as Report
     from fem_oven.results.result import Result as Result
     from fem_oven.results.result import load_result as load_result
+    from fem_oven.runs.pool import Pool as Pool
     from fem_oven.solver.building import build_model as build_model
     from fem_oven.solver.solving import solve as solve
     from fem_oven.stress.buckling import buckling as buckling
@@ -49,6 +55,12 @@ _HOMES = {
     "design": "analysis.design",
     "calibrate": "analysis.calibration",
     "run_study": "analysis.studies",
+    "read_settings": "analysis.studies",
+    "read_sheet": "case.tables",
+    "save_case": "case.saving",
+    "Group": "fem.group",
+    "Mesh": "fem.mesh",
+    "Pool": "runs.pool",
     "Report": "render.reporting",
     "Case": "case.schema",
     "InputError": "errors",

@@ -18,10 +18,7 @@ from scipy.spatial import cKDTree
 
 from fem_oven.case.units import LENGTH, Dimension
 from fem_oven.errors import InputError, blame, suggestion
-from fem_oven.fem.mesh import fingerprints
-from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.blocks import refuse_large_grid
-from fem_oven.mesh.formats.msh import TYPES, from_gmsh_order
 
 SIZE = Dimension("m", positive=True)
 LAYERS = {"substrate": 635e-6}
@@ -263,27 +260,30 @@ def sweep(
 
 def to_gmsh(corners: np.ndarray, groups: dict[tuple[int, str], list[np.ndarray]]) -> None:
     """Hand over quadratic cells. Gmsh's own `setOrder` aborts on a mesh with no geometry."""
-    families = {3: "triangle", 4: "quad", 6: "wedge", 8: "hexahedron"}
-    codes = {kind: code for code, kind in TYPES.items()}
+    mesh, families = gmsh.model.mesh, {3: "Triangle", 4: "Quadrangle", 6: "Prism", 8: "Hexahedron"}
+    # A node is known by the corners that it lies between, whose random marks add up to its key.
+    marks = np.random.default_rng(0).integers(2**64, size=len(corners), dtype=np.uint64)
     listed, keys, places = [], [], []
     for (dim, name), parts in groups.items():
         tag = gmsh.model.addDiscreteEntity(dim)
         gmsh.model.addPhysicalGroup(dim, [tag], name=name)
         for rows in parts:
-            shape = SHAPES[families[rows.shape[1]], 2]
-            kind = shape.family, len(shape.nodes)
-            spans = [rows[:, list(shape.nodes[k])] for k in np.argsort(from_gmsh_order(*kind))]
-            keys.append(np.stack([fingerprints(span) for span in spans], 1).ravel())
-            places.append(np.stack([corners[span].mean(1) for span in spans], 1).reshape(-1, 3))
-            listed.append((tag, codes[kind]))
+            linear, code = (mesh.getElementType(families[rows.shape[1]], n) for n in (1, 2))
+            local = np.pad(
+                mesh.getElementProperties(code)[4].reshape(-1, dim), [(0, 0), (0, 3 - dim)]
+            )
+            shares = mesh.getBasisFunctions(linear, local.ravel(), "Lagrange")[1].reshape(
+                len(local), -1
+            )
+            keys.append((marks[rows] @ (shares.T > 1e-9)).ravel())
+            places.append((shares @ corners[rows]).reshape(-1, 3))
+            listed.append((tag, code))
     _, first, numbers = np.unique(np.concatenate(keys), return_index=True, return_inverse=True)
     nodes = np.concatenate(places)[first]
-    gmsh.model.mesh.addNodes(
-        *gmsh.model.getEntities(3)[0], 1 + np.arange(len(nodes)), nodes.ravel()
-    )
+    mesh.addNodes(*gmsh.model.getEntities(3)[0], 1 + np.arange(len(nodes)), nodes.ravel())
     cells = np.split(numbers + 1, np.cumsum([len(part) for part in keys])[:-1])
     for (tag, code), rows in zip(listed, cells, strict=True):
-        gmsh.model.mesh.addElementsByType(tag, code, [], rows)
+        mesh.addElementsByType(tag, code, [], rows)
 
 
 def build(

@@ -2,24 +2,67 @@
 
 studies/NAME/study.py is the study NAME, and studies/NAME/study_PART.py is NAME-PART. Each has a
 docstring whose first line is its title, and `run(report, **options)`. `FILES` lists what it
-writes, and `FOLDERS` the command and the files of each subfolder, so that clashes are found first.
+writes, and `FOLDERS` the command that writes each subfolder, so that clashes are found first.
 """
 
 import inspect
+from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fem_oven.errors import InputError, suggestion
+import fem_oven
+from fem_oven.case.schema import Case
+from fem_oven.case.units import Dimension
+from fem_oven.case.values import Context, to_function
+from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.paths import built_in_studies, data_module
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import reporting
-from fem_oven.results.folder import REPORT, SUMMARY, record_in, refuse_occupied
+from fem_oven.results.folder import REPORT, RUN_FILES, SUMMARY, record_in, refuse_occupied
 
 
 def study_module(name: str) -> ModuleType:
     """A module under studies/, such as "fibre.study"."""
     return data_module("studies", name)
+
+
+def _setting(raw: Any, kind: Any, folder: Path) -> Any:
+    if isinstance(kind, Dimension):
+        return kind.quantity(raw)
+    if isinstance(kind, tuple):
+        return to_function(raw, kind[0], kind[1:], Context(folder))
+    if kind is bool or isinstance(kind, list):
+        if not (isinstance(raw, bool) if kind is bool else raw in kind):
+            remedy = "write true or false" if kind is bool else suggestion(str(raw), kind)
+            raise InputError(f"cannot be {raw!r}; {remedy}")
+        return raw
+    return kind(raw)
+
+
+def read_settings(case: Case, kinds: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
+    """The case's [study] table, checked and in SI. A key without a default must be there.
+
+    A kind is a `Dimension`, `(Dimension, "temperature")` for a value that may vary with that, a
+    list of choices, `bool`, or a function that reads the value and may raise `InputError`.
+    """
+    for key in sorted(case.study.keys() - kinds.keys()):
+        raise InputError(f"unknown key; {suggestion(key, kinds)}", f"study.{key}", case.path)
+    for key, kind in kinds.items():
+        with blame(f"study.{key}", case.path):
+            if key in case.study:
+                defaults[key] = _setting(case.study[key], kind, case.path.parent)
+            elif key not in defaults:
+                raise InputError("is missing; add it, as in the study's built-in case")
+    return defaults
+
+
+def _files_of(command: str) -> tuple[str, ...]:
+    """What a command writes into its folder."""
+    if command == "run":
+        return RUN_FILES
+    return (SUMMARY, REPORT, *import_module(getattr(fem_oven, command).__module__).FILES)
 
 
 def run_study(
@@ -30,7 +73,10 @@ def run_study(
     progress: Progress = silent,
     **options: Any,
 ) -> dict[str, Any]:
-    """Run a built-in study into a folder, and return its summary."""
+    """Run a built-in study into a folder, and return its summary.
+
+    The options are `changes`, as in `load_case`, and for some studies the files `case` or `runs`.
+    """
     known = built_in_studies()
     if name not in known:
         if parts := [study for study in known if study.startswith(f"{name}-")]:
@@ -40,8 +86,8 @@ def run_study(
     for option in options.keys() - inspect.signature(module.run).parameters.keys():
         flag = "--set" if option == "changes" else f"--{option}"
         raise InputError(f"the study '{name}' does not take it; leave it out", flag)
-    for folder, (command, files) in getattr(module, "FOLDERS", {}).items():
-        names = (SUMMARY, REPORT, *files)
+    for folder, command in getattr(module, "FOLDERS", {}).items():
+        names = _files_of(command)
         refuse_occupied(record_in(Path(out, folder), command, names), True, names)
     title = (module.__doc__ or name).split("\n")[0].rstrip(".")
     with reporting(title, out, overwrite, progress, f"study {name}", module.FILES) as report:

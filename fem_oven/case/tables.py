@@ -61,6 +61,10 @@ class Sheet:
             )
         return index
 
+    def unit(self, name: str) -> str | None:
+        """The unit that the column's header ends with."""
+        return split_header(self.headers[self._index(name)])[1]
+
     def text(self, name: str) -> list[str]:
         index = self._index(name)
         return [row[index] for _, row in self.rows]

@@ -1,6 +1,6 @@
 """The output folder of a study or an analysis: summary.json, report.html, tables and plots."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,15 @@ class Report(Page):
     def warning(self, text: str) -> None:
         super().warning(text)
         self.summary.setdefault("warnings", []).append(text)
+
+    def table(self, columns: Columns | Sequence[Mapping[str, Any]], csv: str = "") -> Any:
+        """Show columns by name, or a list of rows; also write the file `csv`. Returns columns."""
+        if not isinstance(columns, Mapping):
+            columns = {key: [row[key] for row in columns] for key in columns[0]}
+        super().table(columns)
+        if csv:
+            self.csv(csv, columns)
+        return columns
 
     def csv(self, name: str, columns: Columns) -> None:
         write_csv(self.folder / name, columns)

@@ -65,6 +65,12 @@ class Outcome:
         return columns(self.history, "probe")
 
     @cached_property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of all the histories' CSV files, in their units."""
+        tables = history_tables(self.times, self.history).values()
+        return {name: values for table in tables for name, values in table.items()}
+
+    @cached_property
     def quantities(self) -> dict[str, np.ndarray]:
         """The derived quantities and the probes, named and scaled as their CSV columns are.
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven import Report, SolveError
+from fem_oven import Mesh, Report, SolveError
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.fem.mesh import Mesh
 
 from .curing import cure
 from .feasibility import STRONGEST, Need, at_field, need_map, needed
@@ -21,6 +20,10 @@ PEAK = math.sqrt(2)  # over RMS
 
 def finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
+
+
+def rate(question: Question, need: Need) -> float | None:
+    return finite((question.target - question.start) / need.time)
 
 
 def obstacles(question: Question, field: float) -> list[str]:
@@ -40,14 +43,12 @@ def as_stated(report: Report, question: Question, mesh: Mesh) -> None:
     case = question.case
     state = cure(case, mesh, question.coating, question.target, question.limit)
     report.heading("The case as it stands")
-    report.summary["as_stated"] = state and {
-        "time_s": state.time,
-        "depth_share": state.depth_share,
-        "volume_share": state.volume_share,
-    }
+    report.summary["as_stated"] = None
     if state is None:
         report.text("In the case's own field, the coating is short of its target at time.end.")
         return
+    shares = {"depth_share": state.depth_share, "volume_share": state.volume_share}
+    report.summary["as_stated"] = {"time_s": state.time, **shares}
     report.text(
         f"In the case's own field the coating reaches its target after {state.time:.4g} s, with "
         f"{state.depth_share:.1%} of the fibre's depth ({state.volume_share:.1%} of its volume) "
@@ -84,24 +85,16 @@ def answer(report: Report, question: Question, mesh: Mesh) -> Need:
         verdict += " as far as breakdown goes; no oven is stated"
     material = case.bodies[question.coating].material
     heated = found and case.materials[material].loss_factor is not None
+    own_rate = question.initial_rate(material, need.field) if heated else None
     figures: dict[str, tuple[str, Any]] = {
-        "needed_rate_K_per_s": (
-            "Mean heating rate needed (K/s)",
-            finite((question.target - question.start) / need.time),
-        ),
-        "initial_rate_K_per_s": (
-            "The coating's own heating rate at the start, q/ρc (K/s)",
-            question.initial_rate(material, need.field) if heated else None,
-        ),
+        "needed_rate_K_per_s": ("Mean heating rate needed (K/s)", rate(question, need)),
+        "initial_rate_K_per_s": ("The coating's own rate at the start, q/ρc (K/s)", own_rate),
         "time_s": ("Time to the target (s)", finite(need.time)),
         "needed_field_V_per_m": ("Field needed, RMS (V/m)", finite(need.field)),
         "needed_peak_field_V_per_m": ("Field needed, peak (V/m)", finite(PEAK * need.field)),
         "breakdown_field_V_per_m": ("Breakdown field, peak (V/m)", question.breakdown_field),
         "oven_field_V_per_m": ("The oven's stated field, RMS (V/m)", question.oven_field),
-        "estimated_field_V_per_m": (
-            "The oven's field from the measured heating rate, RMS (V/m)",
-            question.estimated_field,
-        ),
+        "estimated_field_V_per_m": ("From the measured rate, RMS (V/m)", question.estimated_field),
     }
     if found and mesh.dim == 2:
         finer = case.replace({"mesh.refinement": 2 * (case.mesh.refinement or 1)})
@@ -165,7 +158,7 @@ def add_map(report: Report, question: Question, guess: Need) -> None:
         "thickness_m": thicknesses,
         "conductance_W_per_m2K": [finite(h) or (0 if h == 0 else "bonded") for h in conductances],
         "field_V_per_m": [finite(need.field) for need in needs],
-        "rate_K_per_s": [finite((question.target - question.start) / need.time) for need in needs],
+        "rate_K_per_s": [rate(question, need) for need in needs],
         "feasible": [not obstacles(question, need.field) for need in needs],
     }
     report.summary["map"] = columns

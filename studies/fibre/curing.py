@@ -1,6 +1,5 @@
 """Heating a coated fibre until its coating's inner face reaches a temperature."""
 
-import math
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven import Case, InputError, Result
+from fem_oven import Case, InputError, Mesh, Result
 from fem_oven.case.units import Dimension
 from fem_oven.errors import blame
-from fem_oven.fem.mesh import Mesh
 
 INSET = 1e-6  # share of a layer by which a probe stays inside it, clear of the jump at a contact
 POINTS = 101  # of the profile through each layer
@@ -21,11 +19,8 @@ def spans(case: Case) -> dict[str, tuple[float, float]]:
     """The inner and outer radius of each layer, from the middle out."""
     layers = case.mesh.parameters.get("layers")
     if not isinstance(layers, dict) or len(layers) < 2:
-        raise InputError(
-            "the study needs a fibre and at least one coating; start from a copy of fibre.toml",
-            "mesh.parameters.layers",
-            case.path,
-        )
+        problem = "the study needs a fibre and at least one coating; start from fibre.toml"
+        raise InputError(problem, "mesh.parameters.layers", case.path)
     radii = []
     for name, thickness in layers.items():
         with blame(f"mesh.parameters.layers.{name}", case.path):
@@ -76,13 +71,8 @@ def cure(case: Case, mesh: Mesh, coating: str, target: float, limit: float) -> C
     time = crossing(result.times, read[list(layers).index(coating), 0], target)
     if time is None:
         return None
-    profiles = {
-        name: (
-            np.linspace(*span, POINTS),
-            np.array([np.interp(time, result.times, h) for h in rows]),
-        )
-        for (name, span), rows in zip(layers.items(), read, strict=True)
-    }
-    reach = crossing(shares, next(iter(profiles.values()))[1], limit)
+    then = np.apply_along_axis(lambda history: np.interp(time, result.times, history), 2, read)
+    profiles = {n: (np.linspace(*layers[n], POINTS), t) for n, t in zip(layers, then, strict=True)}
+    reach = crossing(shares, then[0], limit)
     depth = 1.0 if reach is None else reach
-    return Cure(time, depth, math.pow(depth, 1 if mesh.kind == "planar" else 2), profiles, result)
+    return Cure(time, depth, depth if mesh.kind == "planar" else depth**2, profiles, result)

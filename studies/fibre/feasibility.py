@@ -15,8 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 import fem_oven
-from fem_oven import Case, SolveError
-from fem_oven.fem.mesh import Mesh
+from fem_oven import Case, Mesh, SolveError
 
 from .curing import crossing, point, solved, spans
 from .question import Question
@@ -49,11 +48,8 @@ def _patience(question: Question, case: Case) -> float:
     for name, (_, outer) in spans(case).items():
         stuff = case.materials[case.bodies[name].material]
         assert stuff.density and stuff.specific_heat
-        k, density, specific_heat = (
-            float(function(0.0, question.start))
-            for function in (stuff.conductivity[0][0], stuff.density, stuff.specific_heat)
-        )
-        times.append(outer**2 * density * specific_heat / k)
+        capacity = stuff.density(0.0, question.start) * stuff.specific_heat(0.0, question.start)
+        times.append(float(outer**2 * capacity / stuff.conductivity[0][0](0.0, question.start)))
     return max(100.0, 1e4 * max(times))
 
 

@@ -100,12 +100,7 @@ def compare(report: Report) -> None:
             axes.plot(radii[::10] * 1e6, profile[::10] - ZERO_CELSIUS, "k.", label="exact")
             axes.set_title(title)
         panels[0, 0].legend(frameon=False, loc="center left", bbox_to_anchor=(0, 0.75))
-        columns = {key: [row[key] for row in rows.values()] for key in rows["model_a"]}
-        headings = ["Published (µs)", "Ours (µs)", "Exact (µs)", "Ours − exact (%)"]
-        headings += ["Published share (%)", "Ours (%)", "Exact (%)", "Ours by volume (%)"]
-        titles = [title for title, _, _ in MODELS.values()]
-        report.table({"Model": titles} | dict(zip(headings, columns.values(), strict=True)))
-    report.csv("models.csv", {"model": list(rows)} | columns)
+        columns = report.table([{"model": name} | row for name, row in rows.items()], "models.csv")
     report.summary["largest_time_error_percent"] = max(map(abs, columns["error_percent"]))
     field = report.summary["published_heating_field_V_per_m"] = field_for(5.5e13, 2.45e9, 1.0)
     report.text(

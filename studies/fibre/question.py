@@ -6,25 +6,29 @@ from typing import Any
 
 from scipy.constants import epsilon_0
 
-from fem_oven import Case, InputError
-from fem_oven.case.loads import CONDUCTANCE
+from fem_oven import Case, InputError, read_settings
 from fem_oven.case.units import TEMPERATURE, Dimension
 from fem_oven.errors import blame, suggestion
 
 from .curing import spans
 
 FIELD = Dimension("V/m", positive=True)
-QUANTITIES = {
+SETTINGS = {
     "target": TEMPERATURE,
     "limit": TEMPERATURE,
     "share": Dimension("1", positive=True, most=1),
     "oven_field": FIELD,
     "breakdown_field": FIELD,
     "measured_rate": Dimension("K/s", positive=True),
+    "share_by": ["depth", "volume"],
+    "published": bool,
 }
 AIR = 3e6  # V/m, the peak field at which it breaks down
+DEFAULTS = {"share_by": "depth", "breakdown_field": AIR, "map": {}}
+DEFAULTS |= dict.fromkeys(("oven_field", "measured_rate", "sample", "published"))
+AXES = {"thickness": Dimension("m", positive=True), "conductance": Dimension("W/(m^2 K)", least=0)}
 THICKNESSES = (0.25, 0.5, 1, 2, 4)  # of the default map, over the case's own
-CONDUCTANCES = (500, 5e3, 5e4, 5e5, "bonded")
+CONDUCTANCES = (500.0, 5e3, 5e4, 5e5, math.inf)
 
 
 def dielectric_heating(frequency: float, loss_factor: float, field: float) -> float:
@@ -52,9 +56,10 @@ class Question:
     target: float
     limit: float
     share: float
-    breakdown_field: float = AIR
-    oven_field: float | None = None
-    measured_rate: float | None = None
+    breakdown_field: float
+    oven_field: float | None
+    measured_rate: float | None
+    published: bool | None  # whether the thesis's models follow
 
     def initial_rate(self, material: str, field: float) -> float:
         """dT/dt = q/(ρc) in K/s, before any heat has moved."""
@@ -74,28 +79,20 @@ class Question:
         return math.sqrt(self.measured_rate / self.initial_rate(self.sample, 1.0))
 
 
-def _table(raw: object, key: str, known: list[str]) -> dict[str, Any]:
-    if not isinstance(raw, dict):
-        raise InputError(f"must be a table, [{key}]", key)
-    for name in raw.keys() - set(known):
-        raise InputError(f"unknown key; {suggestion(name, known)}", f"{key}.{name}")
-    return raw
-
-
-def _choice(study: dict[str, Any], key: str, known: list[str], default: str) -> str:
-    name = str(study.get(key, default))
-    if name not in known:
-        raise InputError(f"cannot be '{name}'; {suggestion(name, known)}", f"study.{key}")
-    return name
-
-
-def _axis(raw: object, key: str, dimension: Dimension) -> tuple[float, ...]:
-    with blame(f"study.map.{key}"):
-        values = {
-            math.inf if (key, item) == ("conductance", "bonded") else dimension.quantity(item)
-            for item in (raw if isinstance(raw, list | tuple) else [raw])
-        }
-    return tuple(sorted(values))
+def _axes(table: Any) -> dict[str, tuple[float, ...]]:
+    if not isinstance(table, dict):
+        raise InputError("must be a table, [study.map]")
+    axes = {}
+    for key, raw in table.items():
+        with blame(f"study.map.{key}"):
+            if key not in AXES:
+                raise InputError(f"unknown key; {suggestion(key, AXES)}")
+            values = {
+                math.inf if (key, item) == ("conductance", "bonded") else AXES[key].quantity(item)
+                for item in (raw if isinstance(raw, list | tuple) else [raw])
+            }
+        axes[key] = tuple(sorted(values))
+    return axes
 
 
 def _start(case: Case) -> float:
@@ -109,42 +106,27 @@ def _start(case: Case) -> float:
 
 def read_question(case: Case) -> Question:
     with blame(file=case.path):
-        known = [*QUANTITIES, "coating", "sample", "share_by", "map"]
-        study, layers = _table(case.study, "study", known), spans(case)
-        numbers = {}
-        for key, dimension in QUANTITIES.items():
-            with blame(f"study.{key}"):
-                if key in study:
-                    numbers[key] = dimension.quantity(study[key])
-                elif key in ("target", "limit", "share"):
-                    raise InputError("is missing; add it, as in the built-in fibre.toml")
+        layers = spans(case)
+        kinds = SETTINGS | {"coating": [*layers][1:], "sample": [*case.materials], "map": _axes}
+        study = read_settings(case, kinds, coating=[*layers][-1], **DEFAULTS)
         if len(case.dielectric) != 1:
             raise InputError("the study varies one [dielectric.NAME]; give just one", "dielectric")
         if case.controller:
             raise InputError("the study looks for a constant field; remove it", "controller")
         start = _start(case)
-        if not start < numbers["limit"] < numbers["target"]:
+        if not start < study["limit"] < study["target"]:
             raise InputError("must lie between the initial temperature and 'target'", "study.limit")
-        if "sample" in study and "measured_rate" not in study:
+        if study["sample"] and not study["measured_rate"]:
             raise InputError("goes with 'measured_rate'; give that, or remove it", "study.sample")
         for name in layers.keys() - case.bodies.keys():
             raise InputError('is missing; add it with material = "..."', f"bodies.{name}")
-        coating = _choice(study, "coating", list(layers)[1:], list(layers)[-1])
-        sample = _choice(study, "sample", list(case.materials), case.bodies[coating].material)
-        for key in ("density", "specific_heat", "loss_factor") if "measured_rate" in study else ():
+        sample = study["sample"] = study["sample"] or case.bodies[study["coating"]].material
+        for key in ("density", "specific_heat", "loss_factor") if study["measured_rate"] else ():
             if not (value := getattr(case.materials[sample], key)) or value(0.0, start) <= 0:
                 problem = "must be above zero to turn a heating rate into a field; give it"
                 raise InputError(problem, f"materials.{sample}.{key}")
-        axes = _table(study.get("map", {}), "study.map", ["thickness", "conductance"])
-        usual = [factor * (layers[coating][1] - layers[coating][0]) for factor in THICKNESSES]
-        return Question(
-            case,
-            next(iter(case.dielectric)),
-            start,
-            coating,
-            sample,
-            _choice(study, "share_by", ["depth", "volume"], "depth") == "volume",
-            _axis(axes.get("thickness", usual), "thickness", Dimension("m", positive=True)),
-            _axis(axes.get("conductance", CONDUCTANCES), "conductance", CONDUCTANCE),
-            **numbers,
-        )
+    (inner, outer), axes = layers[study["coating"]], study.pop("map")
+    study["thicknesses"] = axes.get("thickness", tuple(x * (outer - inner) for x in THICKNESSES))
+    study["conductances"] = axes.get("conductance", CONDUCTANCES)
+    study["by_volume"] = study.pop("share_by") == "volume"
+    return Question(case, next(iter(case.dielectric)), start, **study)

@@ -62,9 +62,8 @@ class Series:
             if layer.inner:
                 value, slope = value + flux / layer.contact, flux / layer.conductivity / wavenumber
                 u, v, du, dv = self._waves(wavenumber * layer.inner)
-                a, b = np.array([value * dv - slope * v, slope * u - value * du]) / (
-                    u * dv - v * du
-                )
+                wronskian = u * dv - v * du
+                a, b = (value * dv - slope * v) / wronskian, (slope * u - value * du) / wronskian
             amplitudes.append((a, b))
             u, v, du, dv = self._waves(wavenumber * layer.outer)
             value, flux = a * u + b * v, layer.conductivity * wavenumber * (a * du + b * dv)

@@ -4,9 +4,7 @@ Can the coating be cured while the fibre under it stays cool? Without a case or 
 published models follow the answer.
 """
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import fem_oven
 from fem_oven import Report
@@ -18,9 +16,7 @@ from .question import read_question
 FILES = ("map.csv", "models.csv", "profile.png", "field.png", "map.png", "models.png")
 
 
-def run(
-    report: Report, case: str | Path | None = None, changes: Mapping[str, Any] | None = None
-) -> None:
+def run(report: Report, case: Path | None = None, changes: dict | None = None) -> None:
     question = read_question(fem_oven.load_case(case or "fibre", changes))
     mesh = fem_oven.load_mesh(question.case)
     fem_oven.build_model(question.case, mesh)  # finds the faults of the case early
@@ -28,5 +24,5 @@ def run(
     need = answer(report, question, mesh)
     as_stated(report, question, mesh)
     add_map(report, question, need)
-    if not case and not changes:
+    if not (case or changes) if question.published is None else question.published:
         compare(report)

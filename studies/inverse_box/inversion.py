@@ -3,19 +3,8 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from .lumped import (
-    AMBIENT,
-    CAPACITY,
-    EMISSIVITY,
-    RATE,
-    RESISTANCE,
-    STEP,
-    TIMES,
-    Box,
-    March,
-    wanted,
-    wanted_flux,
-)
+from . import lumped
+from .lumped import AMBIENT, RATE, STEP, TIMES, Box, March, wanted, wanted_flux
 
 KNOTS = np.round(2 * np.linspace(0, 1, 61) ** 1.5, 6)  # of the bounded design
 REGULARISATION = 3e-3  # share of the largest singular value
@@ -36,7 +25,7 @@ def truncated(box: Box, terms: int) -> tuple[np.ndarray, np.ndarray]:
     uniform, offset = inverse.sum(axis=1), inverse @ design_wall
     direct = box.factors("wall", "heater") @ uniform
     among = box.factors("wall", "wall") - box.factors("wall", "heater") @ offset
-    design_emissivity, emissivity = EMISSIVITY[:2]
+    design_emissivity, emissivity = lumped.EMISSIVITY[:2]
     reflections = np.linalg.inv(np.eye(len(among)) - (1 - emissivity) * among)
     t = np.full(len(among), AMBIENT)
     radiosities, fluxes = [], []
@@ -48,7 +37,7 @@ def truncated(box: Box, terms: int) -> tuple[np.ndarray, np.ndarray]:
         radiosities.append(uniform * falling - offset @ walls)
         fluxes.append(radiosities[-1] - heater_design * leaving - heater_wall @ walls)
         gain = emissivity * (known + among @ walls - t**4)
-        t = t + STEP * (gain - (t - AMBIENT) / RESISTANCE) / CAPACITY[1]
+        t = t + STEP * (gain - (t - AMBIENT) / lumped.RESISTANCE) / lumped.CAPACITY[1]
     return np.array(radiosities), np.array(fluxes)
 
 
@@ -64,9 +53,7 @@ def bounded(box: Box) -> np.ndarray:
     march = March(box, "flux")
     design, off = march.design, np.zeros(len(march.heater))
     idle = march.rates(march.start, off)
-    response = np.transpose(
-        [(march.rates(march.start, q) - idle)[design] for q in np.eye(len(off))]
-    )
+    response = np.array([march.rates(march.start, q) - idle for q in np.eye(len(off))]).T[design]
     damping = REGULARISATION * np.linalg.norm(response, 2) * np.eye(len(off))
 
     def flux(t: np.ndarray, time: float) -> np.ndarray:

@@ -3,21 +3,15 @@
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import fem_oven
-from fem_oven import Report
-from fem_oven.fem.mesh import Mesh
+from fem_oven import Mesh, Report
 
 from .network import Network
 
 Variant = tuple[str, dict[str, Any]]  # a built-in case, and changes to it
-
-
-class Figure(NamedTuple):
-    label: str
-    published: float | str | None
-    ours: float
+Figure = tuple[str, float | str | None, float]  # its label, the published value and ours
 
 
 def mils(*lengths: float) -> list[str]:
@@ -36,13 +30,14 @@ def parts(**changes: dict[str, Any] | None) -> dict[str, Any]:
 
 
 class Bench:
-    def __init__(self, report: Report) -> None:
-        self.report = report
+    def __init__(self, report: Report, refinement: float) -> None:
+        self.report, self.refinement = report, refinement
         self._meshes: dict[str, Future[Mesh]] = {}
 
     def solve(self, *variants: Variant) -> Iterator[Network]:
         """Gmsh, in its own process, makes the next mesh while this one solves."""
-        cases = [fem_oven.load_case(f"microcircuit/{name}", changes) for name, changes in variants]
+        size = {"mesh.refinement": self.refinement}
+        cases = [fem_oven.load_case(f"microcircuit/{name}", size | own) for name, own in variants]
         mesher = ThreadPoolExecutor(1)
         try:
             for case in cases:
@@ -62,11 +57,10 @@ class Bench:
         self.report.heading(title)
         self.report.text(text)
 
-    def record(self, trade: str, figures: dict[str, Figure]) -> None:
+    def record(self, trade: str, **figures: Figure) -> None:
         labels, published, ours = zip(*figures.values(), strict=True)
         rounded = [float(f"{value:.3g}") for value in ours]
         self.report.table({"Quantity": labels, "Published": published, "Ours": rounded})
         self.report.summary.setdefault("trades", {})[trade] = {
-            key: {"published": figure.published, "ours": figure.ours}
-            for key, figure in figures.items()
+            key: {"published": theirs, "ours": own} for key, (_, theirs, own) in figures.items()
         }

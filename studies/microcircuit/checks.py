@@ -27,35 +27,23 @@ def verify(bench: Bench) -> None:
         "Two film resistors on the three-layer plate have an exact Fourier series. The spreading "
         "resistance is the total less that of uniform flow through the whole plate.",
     )
+    finer_mesh = {"mesh.refinement": 1.6 * bench.refinement}
     network, *chips = bench.solve(
-        ("spreading", {}), ("chip", {}), ("chip", {"mesh.refinement": 1.6}), ("chip_contact", {})
+        ("spreading", {}), ("chip", {}), ("chip", finer_mesh), ("chip_contact", {})
     )
     exact, uniform = series_for(network)
     plain, finer, contact = (chip.parts["chip"].rise / chip.parts["chip"].power for chip in chips)
+    own, true = network.resistances.diagonal() - uniform, exact.diagonal() - uniform
     rows = {
-        f"spreading_{name}": (
-            f"spreading, {name} resistor",
-            "series",
-            own - uniform,
-            true - uniform,
-        )
-        for name, own, true in zip(
-            network.parts, network.resistances.diagonal(), exact.diagonal(), strict=True
-        )
+        f"spreading_{name}": (f"spreading, {name} resistor", "series", own[k], true[k])
+        for k, name in enumerate(network.parts)
     }
     rows["mutual"] = "mutual resistance", "series", network.resistances[0, 1], exact[0, 1]
     rows["mesh"] = "one chip", "cells 1.6 times finer", plain, finer
     rows["contact"] = "one chip, bond lines as contacts", "as thin solids", contact, plain
     labels, against, ours, theirs = zip(*rows.values(), strict=True)
     errors = 100 * (np.divide(ours, theirs) - 1)
-    bench.report.table(
-        {
-            "Quantity": labels,
-            "Ours (K/W)": ours,
-            "Against": against,
-            "That (K/W)": theirs,
-            "Difference (%)": errors.round(2),
-        }
-    )
+    table = {"Quantity": labels, "Ours (K/W)": ours, "Against": against, "That (K/W)": theirs}
+    bench.report.table(table | {"Difference (%)": errors.round(2)})
     bench.report.summary["checks_percent"] = dict(zip(rows, errors.tolist(), strict=True))
     bench.report.summary["spreading_error_percent"] = float(abs(errors[: len(exact)]).max())

@@ -5,14 +5,13 @@ is therefore compared as a share of the fall that beryllia gives, which for a pa
 depends on neither.
 """
 
+import tomllib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import fem_oven
-from fem_oven.case.loading import stated_value
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.physics.thermoelectric import Module
 
 from .bench import Bench, Figure, Variant
 from .network import Network
@@ -39,7 +38,8 @@ def remedies(bench: Bench) -> None:
         "circuit, under vapour at the case temperature; and the cooler's size and current, which "
         "set its figures.",
     )
-    wick = stated_value(fem_oven.load_case("microcircuit/wick"), "convection.wick")
+    case = tomllib.loads(Path(__file__).with_name("wick.toml").read_text("utf-8"))
+    wick = case["convection"]["wick"]
     tenfold = {"convection.wick.coefficient": 10 * wick["coefficient"]}
     variants: dict[str, tuple[str, float | str | None, Variant]] = {
         "alumina": ("alumina", ON_ALUMINA, ("chip", HOT)),
@@ -55,21 +55,21 @@ def remedies(bench: Bench) -> None:
     }
     networks = dict(zip(variants, bench.solve(*(row[2] for row in variants.values())), strict=True))
     ours = {key: celsius(network) for key, network in networks.items()}
-    temperatures, falls = {}, {}
+    temperatures, falls = dict[str, Figure](), dict[str, Figure]()
     for key, (label, published, _) in variants.items():
-        temperatures[f"{key}_degC"] = Figure(f"chip, {label} (°C)", published, ours[key])
+        temperatures[f"{key}_degC"] = f"chip, {label} (°C)", published, ours[key]
         if isinstance(published, float):
             published = round((ON_ALUMINA - published) / (ON_ALUMINA - ON_BERYLLIA), 2)
         fall = (ours["alumina"] - ours[key]) / (ours["alumina"] - ours["beryllia"])
         if key not in ("alumina", "beryllia"):
-            falls[key] = Figure(f"fall over beryllia's: {label}", published, fall)
-    bench.record("remedies", temperatures)
-    bench.record("falls", falls)
+            falls[key] = f"fall over beryllia's: {label}", published, fall
+    bench.record("remedies", **temperatures)
+    bench.record("falls", **falls)
     caption = "The fall in chip temperature, over the fall that a beryllia substrate gives."
     with bench.report.plot("remedies.png", caption) as axes:
         labels = [variants[key][0] for key in falls]
-        axes.barh(labels, [figure.ours for figure in falls.values()], label="ours")
-        marks = [f.published if isinstance(f.published, float) else np.nan for f in falls.values()]
+        axes.barh(labels, [own for _, _, own in falls.values()], label="ours")
+        marks = [x if isinstance(x, float) else np.nan for _, x, _ in falls.values()]
         axes.plot(marks, labels, "ks", label="published")
         axes.set(xlabel="Share of beryllia's fall")
         axes.invert_yaxis()
@@ -78,22 +78,25 @@ def remedies(bench: Bench) -> None:
 
 
 def _cooler(bench: Bench, network: Network) -> None:
-    table = network.result.case.thermoelectric["cooler"]
-    module = Module(*table.couple, table.couples)
     now = network.result.summary["thermoelectric"]["cooler"]
-    cold, hot = now["cold_degC"] + ZERO_CELSIUS, now["hot_degC"] + ZERO_CELSIUS
+    current, strongest, most = (
+        now["current_A"],
+        now["most_cooling_current_A"],
+        now["most_cooling_W"],
+    )
     bench.record(
         "cooler",
-        {
-            "cop": Figure("the cooler's COP", 0.37, now["cop"]),
-            "current_A": Figure("its assumed current (A)", None, now["current_A"]),
-            "lift_K": Figure("its lift (K)", None, hot - cold),
-            "best_cop": Figure("the best COP at that lift", None, now["best_cop"]),
-            "best_current_A": Figure("the current for it (A)", None, now["best_cop_current_A"]),
-        },
+        cop=("the cooler's COP", 0.37, now["cop"]),
+        current_A=("its assumed current (A)", None, current),
+        lift_K=("its lift (K)", None, now["hot_degC"] - now["cold_degC"]),
+        best_cop=("the best COP at that lift", None, now["best_cop"]),
+        best_current_A=("the current for it (A)", None, now["best_cop_current_A"]),
     )
-    currents = np.linspace(0.05, 1.2, 200) * now["most_cooling_current_A"]
-    cooling, power = np.transpose([module.heats(current, cold, hot) for current in currents])
+    # One stage's cooling and power are parabolas in the current, which these figures fix.
+    currents = np.linspace(0.05, 1.2, 200) * strongest
+    resistance = 2 * (most - now["cooling_W"]) / (strongest - current) ** 2
+    cooling = most - resistance / 2 * (strongest - currents) ** 2
+    power = currents * (now["electric_W"] / current + resistance * (currents - current))
     caption = "The cooler between the temperatures of its two sides. The dot is its working point."
     with bench.report.plot("cooler.png", caption, 1, 2, (9, 3.8), sharex=True) as (left, right):
         for axes, curve, key, label in (
@@ -101,5 +104,5 @@ def _cooler(bench: Bench, network: Network) -> None:
             (right, cooling / power, "cop", "COP"),
         ):
             axes.plot(currents[cooling > 0], curve[cooling > 0])
-            axes.plot(now["current_A"], now[key], "ko")
+            axes.plot(current, now[key], "ko")
             axes.set(xlabel="Current (A)", ylabel=label)

@@ -3,25 +3,24 @@
 from typing import Any
 
 import numpy as np
+import pandas
 
 import fem_oven
-from fem_oven import Report
+from fem_oven import Group, Mesh, Report
 from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.fem.mesh import Mesh, nodes_of
-from fem_oven.render.plots import literal
 
 from .network import Network
 
 
 def bounds(mesh: Mesh, body: str | tuple[str, ...]) -> np.ndarray:
     """The lower and upper corner of a body."""
-    points = mesh.points[nodes_of(mesh.cells(mesh.body(body)))]
+    points = mesh.points[Group(mesh, body).nodes]
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def _draw_plan(axes: Any, network: Network, layer: str) -> None:
     mesh, case = network.result.mesh, network.result.case
-    nodes = nodes_of(mesh.cells(mesh.body(layer)))
+    nodes = Group(mesh, layer).nodes
     heights = mesh.points[nodes, 2]
     nodes = nodes[heights > heights.max() - 1e-6 * np.ptp(heights)]
     x, y = 1e3 * mesh.points[nodes, :2].T
@@ -35,9 +34,8 @@ def _draw_plan(axes: Any, network: Network, layer: str) -> None:
     for name, heat in case.heat.items():
         low, high = 1e3 * bounds(mesh, heat.body)
         place, box = ((low[0] + high[0]) / 2, high[1]), {"color": "w", "alpha": 0.7, "pad": 1}
-        axes.annotate(
-            literal(name), place, (0, 5), textcoords="offset points", ha="center", bbox=box
-        )
+        text = name.replace("$", r"\$")
+        axes.annotate(text, place, (0, 5), textcoords="offset points", ha="center", bbox=box)
     axes.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
     axes.grid(False)
 
@@ -52,7 +50,8 @@ def _coolers(report: Report, network: Network) -> None:
 
 
 def describe(report: Report, network: Network) -> None:
-    result, parts, matrix = network.result, network.parts, network.resistances
+    result, parts = network.result, network.parts
+    matrix = pandas.DataFrame(network.resistances, list(parts), list(parts))
     celsius = network.reference - ZERO_CELSIUS
     rows = {
         name: {
@@ -60,50 +59,36 @@ def describe(report: Report, network: Network) -> None:
             "rise_K": part.rise,
             "peak_rise_K": part.peak,
             "peak_degC": celsius + part.peak,
-            "resistance_K_per_W": float(own),
+            "resistance_K_per_W": float(matrix[name][name]),
         }
-        for (name, part), own in zip(parts.items(), matrix.diagonal(), strict=True)
+        for name, part in parts.items()
     }
     hottest = max(parts, key=lambda name: parts[name].peak)
     report.summary |= {
         "case_degC": celsius,
         "hottest_part": hottest,
         "hottest_degC": rows[hottest]["peak_degC"],
-        "unknowns": result.summary["unknowns"],
-        "energy_imbalance": result.summary["energy_imbalance"],
+        **{key: result.summary[key] for key in ("unknowns", "energy_imbalance", "probes_degC")},
         "parts": rows,
-        "resistances_K_per_W": {
-            name: dict(zip(parts, row, strict=True))
-            for name, row in zip(parts, matrix.tolist(), strict=True)
-        },
-        "probes_degC": result.summary["probes_degC"],
+        "resistances_K_per_W": matrix.to_dict("index"),
     }
     for warning in result.summary["warnings"]:
         report.warning(warning)
     report.heading(f"The layout of {result.case.path.name}")
     report.text(f"Rises are counted from the case, at {celsius:g} °C.")
-    columns: dict[str, Any] = {key: [row[key] for row in rows.values()] for key in rows[hottest]}
-    report.csv("parts.csv", {"part": list(parts)} | columns)
-    headings = "Power (W)", "Mean rise (K)", "Peak rise (K)", "Peak (°C)", "To the case (K/W)"
-    report.table({"Part": list(parts)} | dict(zip(headings, columns.values(), strict=True)))
+    report.table([{"part": name} | row for name, row in rows.items()], "parts.csv")
     report.text(
         "Mutual resistances in K/W: the mean rise of the row's part for each watt in the column's. "
-        + ("" if network.model.linear else "They are slopes at this working point.")
+        "If the case is not linear, they are slopes at this working point."
     )
-    by_source = dict(zip(parts, matrix.T, strict=True))
-    report.table(
-        {"Rise of": list(parts)} | {f"from {n}": column for n, column in by_source.items()}
-    )
-    report.csv(
-        "resistances.csv",
-        {"part": list(parts)} | {f"{name}_K_per_W": column for name, column in by_source.items()},
-    )
+    by_source = {f"{name}_K_per_W": matrix[name] for name in parts}
+    report.table({"part": list(parts), **by_source}, "resistances.csv")
     _coolers(report, network)
     if layers := list(result.case.mesh.parameters.get("layers", ())):
         caption = f"Isotherms on top of '{layers[-1]}', with the outlines of the parts."
         with report.plot("isotherms.png", caption, size=(8, 5.5)) as axes:
             _draw_plan(axes, network, layers[-1])
-    centre = parts[hottest].region.points.mean(axis=0)
+    centre = bounds(result.mesh, result.case.heat[hottest].body).mean(axis=0)
     cut: dict[str, Any] = {"cut": f"y = {centre[1]:.9g}"} if result.mesh.dim == 3 else {}
     fem_oven.render_picture(result, report.folder / "field.png", isotherms=10, **cut)
     report.picture(report.folder / "field.png", f"Isotherms in a cut through '{hottest}'.")

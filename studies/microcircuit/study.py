@@ -4,12 +4,10 @@ Each part's rise and the resistances between parts. Without a case or changes, t
 trades and the checks follow.
 """
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import fem_oven
-from fem_oven import InputError, Report
+from fem_oven import Report
 
 from . import checks, cooling, trades
 from .bench import Bench
@@ -22,15 +20,12 @@ FILES = (
 )
 
 
-def run(
-    report: Report, case: str | Path | None = None, changes: Mapping[str, Any] | None = None
-) -> None:
+def run(report: Report, case: Path | None = None, changes: dict | None = None) -> None:
     layout = fem_oven.load_case(case or "microcircuit", changes)
-    if layout.study:
-        raise InputError("this study has no settings of its own; remove it", "study", layout.path)
+    study = fem_oven.read_settings(layout, {"published": bool}, published=not (case or changes))
     report.progress("the layout", None)
     describe(report, Network(layout))
-    if case or changes:
+    if not study["published"]:
         return
     report.heading("The published trades")
     report.text(
@@ -40,13 +35,7 @@ def run(
         "Kovar. None is tuned. Compare ratios and trends, not levels. Our figures are means over "
         "the chip."
     )
-    bench = Bench(report)
-    for section in (
-        trades.squeeze_out,
-        trades.spacing,
-        trades.oil,
-        trades.tab,
-        cooling.remedies,
-        checks.verify,
-    ):
+    bench = Bench(report, layout.mesh.refinement or 1.0)
+    for section in (trades.squeeze_out, trades.spacing, trades.oil, trades.tab, cooling.remedies):
         section(bench)
+    checks.verify(bench)

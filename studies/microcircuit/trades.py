@@ -5,7 +5,7 @@ Published figures: J. T. Pogson, Electronics Temperature Control, Boeing D180-18
 
 from typing import Any
 
-from .bench import Bench, Figure, mils, parts
+from .bench import Bench, mils, parts
 
 POWER = 0.1  # W, of each chip in chip.toml and pair.toml
 # So conductive along the plate that the pad has one temperature, as a node of a network has.
@@ -24,32 +24,24 @@ def squeeze_out(bench: Bench) -> None:
         "temperature shows the most that a wider pad could gain.",
     )
 
-    def curve(
-        x: float, y: float, ratios: tuple[int, ...], more: dict[str, Any]
-    ) -> dict[int, float]:
-        pads = [{"size": mils(x * ratio**0.5, y * ratio**0.5, 1)} for ratio in ratios]
-        rises = bench.rises(
-            "chip", *(parts(chip={"size": mils(x, y, 5)}, pad=p) | more for p in pads)
-        )
-        return {ratio: rise / POWER for ratio, rise in zip(ratios, rises, strict=True)}
+    def curve(x: float, y: float, ratios: tuple[int, ...], more: dict) -> dict[int, float]:
+        chip, sides = {"size": mils(x, y, 5)}, [ratio**0.5 for ratio in ratios]
+        pads = [parts(chip=chip, pad={"size": mils(x * s, y * s, 1)}) | more for s in sides]
+        return {r: rise / POWER for r, rise in zip(ratios, bench.rises("chip", *pads), strict=True)}
 
     ratios = 1, 2, 4, 9
     real, lumped = curve(20, 30, ratios, {}), curve(20, 30, ratios, LUMPED_PAD)
     small = curve(10, 15, (1, 4), {})
     bench.record(
         "squeeze_out",
-        {
-            "bare_K_per_W": Figure("20 × 30 chip, pad of its own area (K/W)", 120, real[1]),
-            "fourfold_K_per_W": Figure("with four times the area (K/W)", 85, real[4]),
-            "ratio": Figure("ratio of the two", 0.71, real[4] / real[1]),
-            "ninefold_ratio": Figure("nine times over four times", "near 1", real[9] / real[4]),
-            "small_bare_K_per_W": Figure("10 × 15 chip, pad of its own area (K/W)", 120, small[1]),
-            "small_fourfold_K_per_W": Figure("with four times the area (K/W)", 85, small[4]),
-            "small_ratio": Figure("ratio of the two", 0.71, small[4] / small[1]),
-            "lumped_ratio": Figure(
-                "ratio with a pad of one temperature", 0.71, lumped[4] / lumped[1]
-            ),
-        },
+        bare_K_per_W=("20 × 30 chip, pad of its own area (K/W)", 120, real[1]),
+        fourfold_K_per_W=("with four times the area (K/W)", 85, real[4]),
+        ratio=("ratio of the two", 0.71, real[4] / real[1]),
+        ninefold_ratio=("nine times over four times", "near 1", real[9] / real[4]),
+        small_bare_K_per_W=("10 × 15 chip, pad of its own area (K/W)", 120, small[1]),
+        small_fourfold_K_per_W=("with four times the area (K/W)", 85, small[4]),
+        small_ratio=("ratio of the two", 0.71, small[4] / small[1]),
+        lumped_ratio=("ratio with a pad of one temperature", 0.71, lumped[4] / lumped[1]),
     )
     with bench.report.plot("squeeze_out.png", "What a wider pad gains.") as axes:
         for label, values in (("silver epoxy", real), ("pad of one temperature", lumped)):
@@ -79,15 +71,11 @@ def spacing(bench: Bench) -> None:
     narrow, wide = rises.values()
     bench.record(
         "spacing",
-        {
-            "pads_30_K": Figure("30 mil pads (K)", 7, narrow[0]),
-            "pads_50_K": Figure("50 mil pads (K)", 3, wide[0]),
-            "ratio": Figure("ratio of the two", 0.43, wide[0] / narrow[0]),
-            "left_30": Figure(
-                "share left at a gap of one 30 mil pad", "gone", narrow[2] / narrow[0]
-            ),
-            "left_50": Figure("share left at a gap of one 50 mil pad", "gone", wide[2] / wide[0]),
-        },
+        pads_30_K=("30 mil pads (K)", 7, narrow[0]),
+        pads_50_K=("50 mil pads (K)", 3, wide[0]),
+        ratio=("ratio of the two", 0.43, wide[0] / narrow[0]),
+        left_30=("share left at a gap of one 30 mil pad", "gone", narrow[2] / narrow[0]),
+        left_50=("share left at a gap of one 50 mil pad", "gone", wide[2] / wide[0]),
     )
     with bench.report.plot("spacing.png", "The rise that a 0.1 W neighbour adds.") as axes:
         for pad, curve in rises.items():
@@ -108,10 +96,8 @@ def oil(bench: Bench) -> None:
     spread, cooled = (100 * (1 - rise / dry) for rise in wet)
     bench.record(
         "oil",
-        {
-            "less_percent": Figure("less rise, insulated top (%)", 10, spread),
-            "less_with_lid_percent": Figure("less rise, cooled lid (%)", 10, cooled),
-        },
+        less_percent=("less rise, insulated top (%)", 10, spread),
+        less_with_lid_percent=("less rise, cooled lid (%)", 10, cooled),
     )
 
 
@@ -133,14 +119,12 @@ def tab(bench: Bench) -> None:
     beside, on = tabbed["neighbour"] / bare["neighbour"], sharing["neighbour"] / near["neighbour"]
     bench.record(
         "tab",
-        {
-            "eutectic_K": Figure("chip on 0.1 mil of eutectic (K)", 55.3, soldered["chip"]),
-            "epoxy_K": Figure("chip on 1 mil of silver epoxy (K)", 55.7, bare["chip"]),
-            "tab_K": Figure("chip on the tab (K)", 26.0, tabbed["chip"]),
-            "ratio": Figure("with the tab over without", 0.47, tabbed["chip"] / bare["chip"]),
-            "neighbour_K": Figure("neighbour, no tab (K)", 4.7, bare["neighbour"]),
-            "neighbour_beside_K": Figure("neighbour beside the tab (K)", 9.2, tabbed["neighbour"]),
-            "neighbour_beside_ratio": Figure("ratio of the two", 1.96, beside),
-            "neighbour_on_ratio": Figure("that ratio for a neighbour on the tab", 1.96, on),
-        },
+        eutectic_K=("chip on 0.1 mil of eutectic (K)", 55.3, soldered["chip"]),
+        epoxy_K=("chip on 1 mil of silver epoxy (K)", 55.7, bare["chip"]),
+        tab_K=("chip on the tab (K)", 26.0, tabbed["chip"]),
+        ratio=("with the tab over without", 0.47, tabbed["chip"] / bare["chip"]),
+        neighbour_K=("neighbour, no tab (K)", 4.7, bare["neighbour"]),
+        neighbour_beside_K=("neighbour beside the tab (K)", 9.2, tabbed["neighbour"]),
+        neighbour_beside_ratio=("ratio of the two", 1.96, beside),
+        neighbour_on_ratio=("that ratio for a neighbour on the tab", 1.96, on),
     )

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fem_oven import InputError
-from fem_oven.case.tables import Sheet, read_sheet, split_header
+from fem_oven import InputError, read_sheet
 from fem_oven.case.units import TEMPERATURE, Dimension
 
 HERE = Path(__file__).parent
@@ -62,21 +61,20 @@ class Firing:
         }
 
 
-def _column(sheet: Sheet, name: str, gaps: bool = False) -> list[float] | None:
+def _column(sheet: Any, name: str, gaps: bool = False) -> list[float] | None:
     """In the unit that ends `name`, from a header such as `soak_degC` or `Soak (°F)`."""
     ending = next(ending for ending in UNITS if name.endswith(ending))
     (dimension, unit), stem = UNITS[ending], name.removesuffix(ending)
     if (index := sheet.find(name)) is not None:
-        header = sheet.headers[index]
-        if not header.endswith((")", "]")) or split_header(header)[1] == split_header(name)[1]:
+        if not sheet.headers[index].endswith((")", "]")):
             return sheet.numbers(name, gaps).tolist()
         si = sheet.column(name, dimension, unit, gaps)
-    elif (index := sheet.find(stem)) is not None:
-        if not split_header(sheet.headers[index])[1]:
-            raise InputError(f"needs its unit; head the column '{name}'", stem, sheet.path)
+    elif sheet.find(stem) is None:
+        return None
+    elif sheet.unit(stem):
         si = sheet.column(stem, dimension, None, gaps)
     else:
-        return None
+        raise InputError(f"needs its unit; head the column '{name}'", stem, sheet.path)
     own = dimension.unit(unit)
     return ((si - own.offset) / own.scale).round(9).tolist()
 
@@ -85,15 +83,12 @@ def read_firings(path: Path) -> tuple[list[Firing], dict[str, list[float]]]:
     """The runs, and whichever of the columns with a goal the file also has; gaps are NaN."""
     sheet = read_sheet(path)
     columns = {name: values for name in SETTINGS if (values := _column(sheet, name))}
-    for name in (name for name in SETTINGS if name not in columns):
-        raise InputError(f"the column is missing; a run needs {', '.join(SETTINGS)}", name, path)
-    firings = [
-        Firing(run, **{name: values[row] for name, values in columns.items()})
-        for row, run in enumerate(sheet.text("run"))
-    ]
-    for firing in firings:
-        for name, least in zip(SETTINGS, (0, 0, ROOM, -1e-12), strict=True):
-            if not getattr(firing, name) > least:
-                problem = f"must be above {least:.0f} in run {firing.run}; correct it"
+    for name, least in zip(SETTINGS, (0, 0, ROOM, -1e-12), strict=True):
+        if name not in columns:
+            raise InputError(f"the column is missing; give {', '.join(SETTINGS)}", name, path)
+        for run, value in zip(sheet.text("run"), columns[name], strict=True):
+            if not value > least:
+                problem = f"must be above {least:.0f} in run {run}; correct it"
                 raise InputError(problem if least >= 0 else "cannot be negative", name, path)
+    firings = [Firing(*row) for row in zip(sheet.text("run"), *columns.values(), strict=True)]
     return firings, {name: values for name in GOALS if (values := _column(sheet, name, gaps=True))}

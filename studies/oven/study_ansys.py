@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven.analysis import calibration
-from fem_oven.case.tables import read_sheet
-from fem_oven.results.folder import RUN_FILES
-from fem_oven.runs.pool import Pool
+from fem_oven import Case, Pool, Report
 
 from .firings import HERE
 
 FILES = ("predictions.csv", "histories.png")
-FOLDERS = {"fit": ("calibrate", calibration.FILES), "replay": ("run", RUN_FILES)}
+FOLDERS = {"fit": "calibrate", "replay": "run"}
 
 COOL_DOWN = 4789.7  # s; the heaters are off and the blower on from here
 COARSE = 0.6  # the refinement at which the searches run
@@ -34,9 +31,9 @@ PARAMETERS = {
 Histories = dict[str, np.ndarray]  # °C, by column of the report
 
 
-def trials(pool: Pool, *cases: fem_oven.Case) -> list[Histories]:
-    outcomes = (outcome.check() for outcome in pool.solve(cases))
-    return [{name: values[1:] for name, values in o.quantities.items()} for o in outcomes]
+def trials(pool: Pool, *cases: Case) -> list[Histories]:
+    runs = (outcome.check().columns for outcome in pool.solve(cases))
+    return [{name: values[1:] for name, values in run.items()} for run in runs]
 
 
 def rod_level(columns: Histories) -> np.ndarray:
@@ -59,7 +56,7 @@ def correction(times: np.ndarray, rods: np.ndarray, miss: np.ndarray) -> np.ndar
     return np.array(powers)
 
 
-def follow_rods(pool: Pool, case: fem_oven.Case, report: Histories, passes: int) -> fem_oven.Case:
+def follow_rods(pool: Pool, case: Case, report: Histories, passes: int) -> Case:
     """Correct the powers of each step until the rods' least and greatest follow ANSYS.
 
     The main power sets their level. The rods are coldest at the ends, so the rings set their range.
@@ -73,15 +70,11 @@ def follow_rods(pool: Pool, case: fem_oven.Case, report: Histories, passes: int)
         (ours,) = trials(pool, case)
         excess = (ours["main_filaments_range_K"] - spread) * heated
         change = (RING_GAIN * np.convolve(excess, [0.25, 0.5, 0.25], "same")).clip(-rings) * heated
-        # Some of what the rings add reaches the rods.
-        main = (main + correction(times, level, level - rod_level(ours)) - 0.6 * change).clip(
-            0
-        ) * heated
+        warming = correction(times, level, level - rod_level(ours))
+        main = (main + warming - 0.6 * change).clip(0) * heated  # the rings warm the rods too
         rings = rings + change
-        for name, power in (("main", main), ("rings", rings)):
-            case = case.replace(
-                {f"heat.{name}.power.time": starts, f"heat.{name}.power.value": power.round(1)}
-            )
+        for key, power in (("heat.main.power", main), ("heat.rings.power", rings)):
+            case = case.replace({f"{key}.time": starts, f"{key}.value": power.round(1)})
     return case
 
 
@@ -95,55 +88,45 @@ def blower_plan(report: Histories) -> dict[str, Any]:
     return {"parameters": PARAMETERS, "runs": {"ansys": {"logs": logs}}}
 
 
-def infer(page: fem_oven.Report, case: fem_oven.Case, report: Histories) -> fem_oven.Case:
+def infer(page: Report, case: Case, report: Histories) -> Case:
     """The searches run on a coarse mesh, and the later ones aim off by that mesh's own error."""
     seen = {name: report[name] for name in ("time_s", *RODS, *QUARTZ)}  # never the substrate
-    fine = {"mesh.refinement": case.mesh.refinement or 1}
-    case = case.replace({"time.output_at": seen["time_s"], "mesh.refinement": COARSE})
+    fine, folder = {"mesh.refinement": case.mesh.refinement or 1}, page.folder / "fit"
+    coarse = min(COARSE, case.mesh.refinement or 1)
+    passes = 2 if (case.mesh.refinement or 1) >= COARSE else 0  # else there is nothing to aim off
+    case = case.replace({"time.output_at": seen["time_s"], "mesh.refinement": coarse})
 
-    def search(case: fem_oven.Case, aims: Histories) -> fem_oven.Case:
+    def search(case: Case, aims: Histories) -> Case:
         page.progress("powers", None)
         case, plan = follow_rods(pool, case, aims, passes=3), blower_plan(aims)
-        fit = fem_oven.calibrate(
-            case, plan, page.folder / "fit", overwrite=True, progress=page.progress
-        )
+        fit = fem_oven.calibrate(case, plan, folder, overwrite=True, progress=page.progress)
         page.summary["fitted"] = {k: row["value"] for k, row in fit.summary["parameters"].items()}
         page.progress("powers", None)
         return follow_rods(pool, fit.case, aims, passes=4)
 
     with Pool() as pool:
         case = search(case, seen)
-        for _ in range(2):
+        for _ in range(passes):
             rough, better = trials(pool, case, case.replace(fine))
             aims = {name: seen[name] + rough[name] - better[name] for name in RODS + QUARTZ}
             case = search(case, seen | aims)
     return case.replace(fine)
 
 
-def run(report: fem_oven.Report, changes: dict[str, Any] | None = None) -> None:
-    sheet = read_sheet(HERE / "ansys_run01.csv")
+def run(report: Report, changes: dict | None = None) -> None:
+    sheet, folder = fem_oven.read_sheet(HERE / "ansys_run01.csv"), report.folder / "replay"
     ansys = {name: sheet.numbers(name, gaps=True) for name in sheet.headers}
     case, times = infer(report, fem_oven.load_case("oven/ansys", changes), ansys), ansys["time_s"]
-    result = fem_oven.solve(
-        case, report.folder / "replay", overwrite=True, progress=report.progress
-    )
-    table = result.to_pandas().iloc[1:]
-    ours = {name: table[name].to_numpy() for name in table} | {"time_s": times}
+    result = fem_oven.solve(case, folder, overwrite=True, progress=report.progress)
+    ours = result.to_pandas().iloc[1:].reset_index()
     report.csv("predictions.csv", {name: ours[name] for name in ansys})
 
-    def rms(name: str, rows: np.ndarray) -> float:
-        return float(np.sqrt(np.nanmean((ours[name] - ansys[name])[rows] ** 2)))
-
     names = [name for group in GROUPS for name in ansys if name.startswith(group)]
-    whole, cooling = (
-        {name: rms(name, rows) for name in names} for rows in (times > 0, times > COOL_DOWN)
-    )
-    report.summary |= {
-        **{f"{name.removesuffix('_degC')}_rms_K": whole[name] for name in names[:2]},
-        **{f"{name.removesuffix('_degC')}_cooldown_rms_K": cooling[name] for name in names[:2]},
-        "rms_K": whole,
-        "cooldown_rms_K": cooling,
-    }
+    miss = ours[names] - np.transpose([ansys[name] for name in names])
+    whole, cooling = ((rows**2).mean() ** 0.5 for rows in (miss, miss[times > COOL_DOWN]))
+    for key, errors in (("rms_K", whole), ("cooldown_rms_K", cooling)):
+        report.summary |= {name.replace("degC", key): errors[name] for name in names[:2]}
+        report.summary[key] = errors.to_dict()
     report.heading("What was fitted")
     report.text(
         "The main and the ring power of each step make the rods' least and greatest follow ANSYS. "
@@ -151,20 +134,14 @@ def run(report: fem_oven.Report, changes: dict[str, Any] | None = None) -> None:
         "right. The substrate, the insulation and the probes are predictions. The steps are "
         "ANSYS's own, with implicit Euler."
     )
-    report.table(
-        {"fitted": list(report.summary["fitted"]), "value": list(report.summary["fitted"].values())}
-    )
+    report.table([{"fitted": key, "value": x} for key, x in report.summary["fitted"].items()])
     report.heading("Side by side")
-    with report.plot(
-        "histories.png", "Least and greatest of each group", 3, 2, size=(11, 10)
-    ) as axes:
+    with report.plot("histories.png", "Least and greatest of each group", 3, 2, (11, 10)) as axes:
         for panel, group in zip(axes.flat, GROUPS, strict=False):
             for end, colour in (("max", "C3"), ("min", "C0")):
                 name = f"{group}_{end}_degC"
-                panel.plot(
-                    times, ansys[name], ".", color=colour, markersize=4, label=f"ANSYS {end}"
-                )
-                panel.plot(times, ours[name], color=colour, lw=1, label=f"fem-oven {end}")
+                panel.plot(times, ansys[name], f"{colour}.", markersize=4, label=f"ANSYS {end}")
+                panel.plot(times, ours[name], colour, lw=1, label=f"fem-oven {end}")
             panel.set(title=group, xlabel="Time (s)", ylabel="°C")
         for load in ("heat.main", "heat.rings", "convection.blower"):
             axes.flat[-1].step(result.times, result.powers[load], label=load)
@@ -172,18 +149,12 @@ def run(report: fem_oven.Report, changes: dict[str, Any] | None = None) -> None:
         for panel in (axes.flat[0], axes.flat[-1]):
             panel.legend(frameon=False)
     report.heading("Where the two differ")
-    largest = [float(np.nanmax(abs(ours[name] - ansys[name]))) for name in names]
-    columns = {"RMS, K": list(whole.values()), "RMS in the cool-down, K": list(cooling.values())}
-    report.table({"history": names, **columns, "largest, K": largest})
+    columns = {"RMS, K": whole, "RMS in the cool-down, K": cooling, "largest, K": abs(miss).max()}
+    report.table({"history": names, **columns})
     report.text(
         "The quartz differs most. The ANSYS mesh was too coarse there: its left and right halves "
         "are up to 40 K apart under symmetric heating, and its insulation falls below the room."
     )
-    final = [result.probes[name][-1] - 273.15 for name in FINAL_PROBES]
-    report.table(
-        {
-            "probe at 7000 s": list(FINAL_PROBES),
-            "ANSYS, °C": list(FINAL_PROBES.values()),
-            "fem-oven, °C": final,
-        }
-    )
+    final = {"ANSYS, °C": [*FINAL_PROBES.values()]}
+    final["fem-oven, °C"] = [result.probes[name][-1] - 273.15 for name in FINAL_PROBES]
+    report.table({"probe at 7000 s": [*FINAL_PROBES], **final})

@@ -12,12 +12,8 @@ from typing import Any
 import numpy as np
 
 import fem_oven
-from fem_oven import Case, Report, Result
-from fem_oven.analysis.design import Schedule
-from fem_oven.case.saving import save_case
-from fem_oven.case.units import ZERO_CELSIUS
-from fem_oven.fem.mesh import nodes_of
-from fem_oven.fem.region import Region
+from fem_oven import Case, InputError, Report, Result
+from fem_oven.case.units import ZERO_CELSIUS, Dimension
 
 FILES = ("schedule.csv", "trade.csv", "balanced.toml", "trade.png", "balance.png")
 
@@ -49,15 +45,14 @@ class CoolDown:
     @classmethod
     def of(cls, result: Result, begins: float = 0.0) -> "CoolDown":
         """`begins` is the time of the cycle at which the run starts."""
-        cells = result.mesh.cells(result.mesh.body("substrate"))
-        region, nodes = Region(result.mesh, cells), nodes_of(cells)
+        substrate = fem_oven.Group(result.mesh, "substrate")
         late = np.flatnonzero(result.times + begins >= START)
         fields = [result.field(k) for k in late.tolist()]
         rods = [e for k, e in result.energies.items() if k.partition(".")[2] in ("main", *RODS)]
         return cls(
             result.times[late] + begins - BLOWER,
-            np.array([region.mean(field) for field in fields]),
-            np.array([np.ptp(field[nodes]) for field in fields]),
+            np.array([substrate.mean(field) for field in fields]),
+            np.array([np.ptp(field[substrate.nodes]) for field in fields]),
             np.ptp([result.probes[name][late] for name in PROBES], axis=0),
             float(sum(energy[-1] - energy[late[0]] for energy in rods)),
             max(float(field.max()) for field in fields),
@@ -102,7 +97,8 @@ def whole_cycle(cycle: Case, times: np.ndarray, powers: dict[str, np.ndarray]) -
     """The benchmark up to START, and then the schedule, which takes over within a second."""
     main = cycle.heat["main"].power
     assert main
-    breaks = np.append(0, main.jumps[main.jumps < START])
+    seconds = np.arange(START)
+    breaks = seconds[np.diff([main(time) for time in seconds], prepend=np.nan) != 0]
     handover = {"time": [*breaks, START], "value": [*map(main, breaks), 0], "interpolation": "step"}
     changes: dict[str, Any] = {"heat.main.power": handover}
     for name in RODS:
@@ -111,7 +107,13 @@ def whole_cycle(cycle: Case, times: np.ndarray, powers: dict[str, np.ndarray]) -
     return cycle.replace(changes)
 
 
-def _designs(report: Report, case: Case, free: CoolDown) -> dict[float, Schedule]:
+def _shares(raw: Any) -> list[float]:
+    if not isinstance(raw, list | tuple) or not raw:
+        raise InputError("must be a list of shares of the range, such as [0.6, 0.4]")
+    return [Dimension("1", positive=True, most=1).quantity(share) for share in raw]
+
+
+def _designs(report: Report, case: Case, free: CoolDown, shares: list[float]) -> dict[float, Any]:
     """Each stays as near the free cool-down as its range allows, and starts from the last."""
     wanted = {"time": KNOTS - KNOTS[0], "value": np.interp(KNOTS, free.times, free.mean)}
     table = {
@@ -124,16 +126,15 @@ def _designs(report: Report, case: Case, free: CoolDown) -> dict[float, Schedule
         "regularisation": 0.01,
     }
     schedules = {}
-    for share in SHARES:
+    for share in shares:
         case = case.replace({"design": table | {"max_range": share * free.range.max()}})
         schedules[share] = fem_oven.design(case, progress=report.progress)
         case = schedules[share].case
     return schedules
 
 
-def _table(runs: dict[str, CoolDown]) -> dict[str, list[Any]]:
-    rows = [{"cool_down": name, **run.figures} for name, run in runs.items()]
-    return {key: [row[key] for row in rows] for key in rows[0]}
+def _rows(runs: dict[str, CoolDown]) -> list[dict[str, Any]]:
+    return [{"cool_down": name, **run.figures} for name, run in runs.items()]
 
 
 def _plot_trade(report: Report, families: dict[str, list[CoolDown]]) -> None:
@@ -148,7 +149,7 @@ def _plot_trade(report: Report, families: dict[str, list[CoolDown]]) -> None:
         axes[1].legend(frameon=False)
 
 
-def _plot_confirmation(report: Report, runs: dict[str, CoolDown], schedule: Schedule) -> None:
+def _plot_confirmation(report: Report, runs: dict[str, CoolDown], schedule: Any) -> None:
     caption = (
         "The confirmed design. Rods count anticlockwise from the right; 4 to 9 are on the "
         "blower's side. Rods that stay below 2 % of their rating are left out."
@@ -169,43 +170,37 @@ def _plot_confirmation(report: Report, runs: dict[str, CoolDown], schedule: Sche
         bottom.legend(frameon=False, ncols=2)
 
 
-def run(report: Report) -> None:
+def run(report: Report, changes: dict | None = None) -> None:
     def solved(case: Case, begins: float = 0.0) -> CoolDown:
         return CoolDown.of(fem_oven.solve(case, progress=report.progress), begins)
 
-    cycle = fem_oven.load_case("oven", {"time.end": END, "time.output_every": 25})
+    cycle = fem_oven.load_case("oven", {"time.end": END, "time.output_every": 25} | (changes or {}))
+    shares = fem_oven.read_settings(cycle, {"shares": _shares}, shares=SHARES)["shares"]
     with TemporaryDirectory() as scratch:
-        coarse = cycle.replace({"mesh.refinement": COARSE})
+        coarse = cycle.replace({"mesh.refinement": min(COARSE, cycle.mesh.refinement or 1)})
         soak = coarse.replace({"time.end": START, "time.output_every": START})
         fem_oven.solve(soak, scratch, progress=report.progress)
         case = last_part(coarse, Path(scratch))
         free = solved(case, START)
-        schedules = _designs(report, case, free)
-        longer = {"time.end": 2 * (END - START)}
-        weaker = {
-            f"blower at {h} W/m²K": solved(
-                case.replace(longer | {"convection.blower.coefficient.value": [0, h]}), START
-            )
-            for h in WEAKER_BLOWERS
-        }
+        schedules = _designs(report, case, free, shares)
+        weaker, longer = {}, case.replace({"time.end": 2 * (END - START)})
+        for h in WEAKER_BLOWERS:
+            blown = longer.replace({"convection.blower.coefficient.value": [0, h]})
+            weaker[f"blower at {h} W/m²K"] = solved(blown, START)
     driven = {
-        f"rods, aiming at {share:.0%}": CoolDown.of(schedule.result, START)
-        for share, schedule in schedules.items()
+        f"rods, aiming at {x:.0%}": CoolDown.of(s.result, START) for x, s in schedules.items()
     }
-    chosen = schedules[SHARES[-1]]
+    chosen = schedules[shares[-1]]
     balanced = whole_cycle(cycle, chosen.times, chosen.powers)
     full = {"benchmark": solved(cycle), "balanced": solved(balanced)}
 
     before, after = (each.figures for each in full.values())
     ratio = after["peak_range_K"] / before["peak_range_K"]
-    report.summary.update(
-        {f"benchmark_{key}": value for key, value in before.items()}
-        | {f"balanced_{key}": value for key, value in after.items()}
-        | {"range_ratio": ratio, "halved": ratio <= 0.5}
-        | {"probe_range_ratio": after["peak_probe_range_K"] / before["peak_probe_range_K"]}
-    )
+    report.summary |= {f"{n}_{key}": x for n in full for key, x in full[n].figures.items()}
+    report.summary |= {"range_ratio": ratio, "halved": ratio <= 0.5}
+    report.summary["probe_range_ratio"] = after["peak_probe_range_K"] / before["peak_probe_range_K"]
     report.text(
-        f"On the default mesh, driving the rods takes the peak range across the substrate from "
+        f"Over the whole cycle, driving the rods takes the peak range across the substrate from "
         f"{before['peak_range_K']:.1f} to {after['peak_range_K']:.1f} K, and among its five probes "
         f"from {before['peak_probe_range_K']:.1f} to {after['peak_probe_range_K']:.1f} K. The "
         f"cool-down to 200 °C goes from {before['cool_down_s']:.0f} to "
@@ -216,18 +211,17 @@ def run(report: Report) -> None:
     )
     if ratio > 0.5:
         report.warning(f"The range is not halved: {ratio:.0%} of it remains.")
-    report.table(_table(full))
+    report.table(_rows(full))
     _plot_confirmation(report, full | {"balanced, coarse": [*driven.values()][-1]}, chosen)
     powers = {f"{name}_W": power for name, power in chosen.powers.items()}
     report.csv("schedule.csv", {"time_s": START + chosen.times} | powers)
-    save_case(balanced, report.folder / "balanced.toml")
+    fem_oven.save_case(balanced, report.folder / "balanced.toml")
 
     report.heading("The trade")
     report.text("Every row is a run of the coarse oven. The other remedy is to blow less hard.")
-    trade = _table({"benchmark": free} | driven | weaker)
-    report.summary["trade"] = trade
-    report.table(trade)
-    report.csv("trade.csv", trade)
+    report.summary["trade"] = report.table(
+        _rows({"benchmark": free} | driven | weaker), "trade.csv"
+    )
     for share, schedule in schedules.items():
         if not schedule.reached:
             report.text(f"Aiming at {share:.0%} of the range: {schedule.summary['verdict']}")

@@ -3,20 +3,19 @@
 This is how the fitted values in firing.toml, and the errors in left_out.csv, are made.
 """
 
-import shutil
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas
 
 import fem_oven
-from fem_oven.analysis import calibration
-from fem_oven.case.tables import read_sheet
-from fem_oven.ownership import writing
+from fem_oven import InputError, Report
 
 from .firings import GOALS, HERE, ZONES, read_firings
 
 FILES = ("left_out.csv", "left_out.png")
-FOLDERS = {"fit": ("calibrate", calibration.FILES)}
+FOLDERS = {"fit": "calibrate"}
 
 COARSE = {"mesh.refinement": 0.6, "time.tolerance": "3 K"}  # the steps then move no figure by 0.2 K
 PARAMETERS: dict[str, dict[str, Any]] = {
@@ -41,50 +40,55 @@ PARAMETERS: dict[str, dict[str, Any]] = {
 }
 
 
-def run(report: fem_oven.Report) -> None:
-    firings, measured = read_firings(HERE / "runs.csv")
-    runs = {}
-    for row, firing in enumerate(firings):
-        # Each kind of figure is weighted by its goal.
-        figures = [
-            how
-            | {
-                "name": name,
-                "value": f"{measured[name][row]} {name.rpartition('_')[2]}",
-                "uncertainty": GOALS[name],
-            }
-            for name, how in firing.figures.items()
-        ]
-        runs[firing.run] = {"set": firing.changes, "figures": figures}
-    case, fit = fem_oven.load_case("oven/firing", COARSE), report.folder / "fit"
-    plan = {"parameters": PARAMETERS, "runs": runs}
+def _chosen(names: Any) -> dict[str, Any]:
+    if not isinstance(names, list) or not names or set(map(str, names)) - set(PARAMETERS):
+        raise InputError(f"must be a list of some of {', '.join(PARAMETERS)}")
+    return {name: PARAMETERS[name] for name in names}
+
+
+def _runs(path: Path) -> dict[str, Any]:
+    """The runs of a calibration plan, in which each kind of figure is weighted by its goal."""
+    firings, measured = read_firings(path)
+    if len({f.run for f in firings}) < max(3, len(firings)):
+        raise InputError("give three runs or more, each with a name of its own", "run", path)
+    runs: dict[str, Any] = {
+        firing.run: {"set": firing.changes, "figures": []} for firing in firings
+    }
+    for name, goal in GOALS.items():
+        if np.isnan(measured.get(name, np.nan)).any():
+            raise InputError("the fit needs it for every run; fill the column", name, path)
+        for firing, value in zip(firings, measured[name], strict=True):
+            figure = {"name": name, "value": f"{value} {name.split('_')[-1]}", "uncertainty": goal}
+            runs[firing.run]["figures"].append(firing.figures[name] | figure)
+    return runs
+
+
+def run(report: Report, runs: Path | None = None, changes: dict | None = None) -> None:
+    case, fit = fem_oven.load_case("oven/firing", COARSE | (changes or {})), report.folder / "fit"
+    chosen = fem_oven.read_settings(case, {"fit": _chosen}, fit=PARAMETERS)["fit"]
+    for key in set(changes or ()) & {k for p in chosen.values() for k in np.ravel(p["keys"])}:
+        raise InputError("is fitted; leave it out here, or out of study.fit", key)
+    plan = {"parameters": chosen, "runs": _runs(Path(runs or HERE / "runs.csv"))}
     summary = fem_oven.calibrate(case, plan, fit, overwrite=True, progress=report.progress).summary
-    with writing(report.folder / "left_out.csv") as scratch:
-        shutil.copyfile(fit / "residuals.csv", scratch)
     report.summary |= {key: summary[key] for key in ("parameters", "rms_error", "solves")}
     report.text(
-        "Six parameters are fitted to four figures of each measured run (Yücel, 2012), on a "
-        "coarse mesh. Correlations and the calibrated case are in the folder 'fit'."
+        "The parameters are fitted to four figures of each measured run, on a coarse mesh. "
+        "Correlations and the calibrated case are in the folder 'fit'."
     )
     for warning in summary.get("warnings", []):
         report.warning(warning)
-    found = summary["parameters"]
-    keys = ("value", "unit", "low_95", "high_95")
-    report.table(
-        {"parameter": list(found), **{k: [row[k] for row in found.values()] for k in keys}}
-    )
+    found, keys = summary["parameters"], ("value", "unit", "low_95", "high_95")
+    report.table([{"parameter": name} | {k: found[name][k] for k in keys} for name in found])
     report.heading("Errors, RMS in K")
-    errors = {
-        kind: [summary["rms_error"][name][kind] for name in GOALS]
-        for kind in ("fitted", "left_out")
-    }
+    errors = {k: [summary["rms_error"][name][k] for name in GOALS] for k in ("fitted", "left_out")}
     report.table({"figure": list(GOALS), **errors, "goal": list(GOALS.values())})
-    sheet = read_sheet(fit / "residuals.csv")
-    caption = "Each run, predicted with the parameters that the other eight give"
+    table = pandas.read_csv(fit / "residuals.csv", dtype={"run": str})
+    report.csv("left_out.csv", dict(table.items()))
+    caption = "Each run, predicted with the parameters that the others give"
     with report.plot("left_out.png", caption, 2, 2, size=(8, 7)) as axes:
-        for panel, name in zip(axes.flat, GOALS, strict=True):
-            rows = np.array(sheet.text("quantity")) == name
-            x, y = sheet.numbers("measured")[rows], sheet.numbers("left_out")[rows]
-            panel.axline((x.mean(), x.mean()), slope=1, color="0.6")
-            panel.plot(x, y, "o")
+        for panel, (name, rows) in zip(
+            axes.flat, table.groupby("quantity", sort=False), strict=True
+        ):
+            panel.axline([rows["measured"].mean()] * 2, slope=1, color="0.6")
+            panel.plot(rows["measured"], rows["left_out"], "o")
             panel.set(title=name, xlabel="measured", ylabel="predicted")

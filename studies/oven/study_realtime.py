@@ -5,7 +5,6 @@ The model is built by `reduce` from the benchmark case, and then judged on cycle
 
 import time
 import warnings
-from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -13,12 +12,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fem_oven
-from fem_oven import Report, Result
+from fem_oven import Case, Mesh, Report, Result
 from fem_oven.realtime import RangeWarning, ReducedModel
-from fem_oven.reduction import reducing as reduction
 
 FILES = ("cycles.csv", "soft_sensor.csv", "cycles.png", "soft_sensor.png")
-FOLDERS = {"reduced": ("reduce", reduction.FILES)}
+FOLDERS = {"reduced": "reduce"}
 
 SUBSTRATE = ["M", "H1", "H2", "V1", "V2"]
 THERMOCOUPLES = ["TCC", "TCF", "TCB"]
@@ -51,7 +49,7 @@ CYCLES = {
 }
 
 
-def _compare(report: Report, reduced: ReducedModel, case: fem_oven.Case, mesh: Any) -> None:
+def _compare(report: Report, reduced: ReducedModel, case: Case, mesh: Mesh) -> None:
     rows, curves = [], {}
     for name, inputs in CYCLES.items():
         report.progress(name, None)
@@ -79,10 +77,9 @@ def _compare(report: Report, reduced: ReducedModel, case: fem_oven.Case, mesh: A
                 "speedup": slow / fast,
             }
         )
-    table = _tabulate(report, "cycles", rows)
-    report.summary.update(
-        largest_error_K=float(max(table["substrate_probe_error_K"])), speedup=min(table["speedup"])
-    )
+    table = report.table(rows, "cycles.csv")
+    report.summary |= {"cycles": rows, "largest_error_K": max(table["substrate_probe_error_K"])}
+    report.summary["speedup"] = min(table["speedup"])
     caption = "The substrate's probes on three cycles that the build did not use."
     with report.plot("cycles.png", caption, 2, 3, size=(11, 6), sharex=True, sharey="row") as axes:
         for (name, (run, miss)), (above, below) in zip(curves.items(), axes.T, strict=True):
@@ -96,17 +93,7 @@ def _compare(report: Report, reduced: ReducedModel, case: fem_oven.Case, mesh: A
         axes[0, 0].legend(frameon=False)
 
 
-def _tabulate(report: Report, name: str, rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    table = {key: [row[key] for row in rows] for key in rows[0]}
-    report.summary[name] = rows
-    report.table({key.replace("_", " "): column for key, column in table.items()})
-    report.csv(f"{name}.csv", table)
-    return table
-
-
-def _estimate(
-    reduced: ReducedModel, truth: Result, told: Mapping[str, Any], random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, dict[str, float]]:
+def _estimate(reduced: ReducedModel, truth: Result, told: dict, random: Any) -> tuple:
     """The sensor's substrate field and its standard error at each time, and its last factors."""
     sensor, probes = reduced.soft_sensor(THERMOCOUPLES, NOISE), truth.probes
     fields, spreads = [sensor.field("substrate")], [sensor.field_std("substrate")]
@@ -118,7 +105,7 @@ def _estimate(
     return np.array(fields), np.array(spreads), sensor.factors
 
 
-def _sense(report: Report, reduced: ReducedModel, case: fem_oven.Case, mesh: Any) -> None:
+def _sense(report: Report, reduced: ReducedModel, case: Case, mesh: Mesh) -> None:
     report.progress("soft sensor", None)
     inputs, nodes = CYCLES["burn-out and fire"], reduced.bodies["substrate"]
     sampled = case.replace({**inputs, "time.output_every": SAMPLE})
@@ -146,8 +133,8 @@ def _sense(report: Report, reduced: ReducedModel, case: fem_oven.Case, mesh: Any
                 "error_without_readings_K": abs(drift).max(),
             }
         )
-    table = _tabulate(report, "soft_sensor", rows)
-    report.summary["soft_sensor_error_K"] = float(max(table["largest_error_K"]))
+    table = report.table(rows, "soft_sensor.csv")
+    report.summary |= {"soft_sensor": rows, "soft_sensor_error_K": max(table["largest_error_K"])}
     caption = "The substrate's field with both heaters 10 % weaker than the sensor is told."
     with report.plot("soft_sensor.png", caption, 2, size=(8, 6), sharex=True) as (above, below):
         above.plot(times, real.mean(axis=1) - 273.15, "k", label="full model")
@@ -162,17 +149,17 @@ def _sense(report: Report, reduced: ReducedModel, case: fem_oven.Case, mesh: Any
         below.legend(frameon=False, ncols=2)
 
 
-def run(report: Report, changes: Mapping[str, Any] | None = None) -> None:
-    """`changes` are made to the oven's case, as by `--set`."""
+def run(report: Report, changes: dict | None = None) -> None:
     case, folder = fem_oven.load_case("oven", changes), report.folder / "reduced"
     model = fem_oven.build_model(case, progress=report.progress)
     fem_oven.reduce(model, folder, overwrite=True, progress=report.progress)
     reduced = fem_oven.load_reduced(folder)
-    report.summary.update(unknowns=model.nodes, modes=reduced.modes)
+    nodes = len(model.mesh.points)
+    report.summary.update(unknowns=nodes, modes=reduced.modes)
     with threadpool_limits(1, "blas"):
         report.heading("Against the full model")
         report.text(
-            f"{reduced.modes} modes stand for {model.nodes:,} nodes. None of these cycles was used "
+            f"{reduced.modes} modes stand for {nodes:,} nodes. None of these cycles was used "
             "to build or to size the model. Both were timed in this run, on one thread; the full "
             "model's time leaves out its mesh, assembly and view factors."
         )

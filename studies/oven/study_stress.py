@@ -1,6 +1,5 @@
 """Thermal stress in the oven's substrate, in ramp and cool-down."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,6 @@ import numpy as np
 import fem_oven
 from fem_oven import Case, InputError, Report, Result
 from fem_oven.errors import blame
-from fem_oven.fem.mesh import describe, nodes_of
-from fem_oven.stress.field import MEGA
 
 FILES = ("stress.csv", "history.png", "ramp.png", "cool_down.png")
 
@@ -45,9 +42,9 @@ def analyse(report: Report, result: Result) -> None:
     whole = fem_oven.thermal_stress(result, progress=report.progress)
     for warning in whole.summary["warnings"]:
         report.warning(warning)
-    nodes = nodes_of(result.mesh.cells(result.mesh.body(SUBSTRATE)))
+    nodes = fem_oven.Group(result.mesh, SUBSTRATE).nodes
     spread = np.array([np.ptp(result.field(index)[nodes]) for index in range(len(result.times))])
-    history = {f"{name}_MPa": values / MEGA for name, values in whole.extremes.items()}
+    history = {f"{name}_MPa": values / 1e6 for name, values in whole.extremes.items()}
     report.csv("stress.csv", {"time_s": result.times, "range_K": spread, **history})
     caption = "The substrate's extremes of stress, and the range of its temperatures"
     with report.plot("history.png", caption, 2, size=(8, 6), sharex=True) as (above, below):
@@ -73,24 +70,20 @@ def analyse(report: Report, result: Result) -> None:
         report.heading("Ramp and soak" if phase == "ramp" else "Cool-down")
         report.text(
             f"The tension peaks at {tension:.3g} MPa at {state.time:g} s, at "
-            f"{describe(np.array(place))}, when the temperatures span {spread[worst]:.3g} K."
+            f"{np.round(place, 4).tolist()} m, when the temperatures span {spread[worst]:.3g} K."
         )
         path, label = report.folder / f"{phase}.png", "greatest principal stress (MPa)"
         # Tension is inside while the substrate warms, and on its surface while it cools.
         view = {} if phase == "ramp" else {"cut": "none"}
-        values = state.principal[:, 0] / MEGA
+        values = state.principal[:, 0] / 1e6
         fem_oven.render_picture(state.as_result(), path, values=values, label=label, **view)
         report.picture(path, f"The {label} at {state.time:g} s")
 
 
-def run(
-    report: Report, case: str | Path | None = None, changes: Mapping[str, Any] | None = None
-) -> None:
+def run(report: Report, case: Path | None = None, changes: dict | None = None) -> None:
     # The stress peaks within a minute of the blower's start, between the benchmark's outputs.
     finer = {} if case else {"time.output_every": 25}
-    oven, assumed = with_elasticity(
-        fem_oven.load_case(case or "oven", {**finer, **(changes or {})})
-    )
+    oven, assumed = with_elasticity(fem_oven.load_case(case or "oven", finer | (changes or {})))
     report.summary["assumed"] = assumed
     report.text(
         "The substrate is a fired, linear elastic plate; sintering and creep are left out. It "

@@ -6,6 +6,7 @@ import numpy as np
 
 import fem_oven
 
+from .face import stress_under
 from .section import Profile
 
 # ρcV T′ = (kT′)′ − 2εσ(T⁴ − 300⁴)/b, converged as a boundary-value problem.
@@ -16,15 +17,8 @@ MODULUS, RATIO, EXPANSION = 150e9, 0.22, 4e-6
 
 def _row(name: str, found: float, known: float, limit: float, unit: str = "%") -> dict[str, Any]:
     error = float(found - known if unit == "K" else 100 * (found / known - 1))
-    return {
-        "check": name,
-        "computed": float(found),
-        "known": known,
-        "error": error,
-        "limit": limit,
-        "unit": unit,
-        "passed": abs(error) <= limit,
-    }
+    row = {"check": name, "computed": float(found), "known": known, "error": error}
+    return row | {"limit": limit, "unit": unit, "passed": abs(error) <= limit}
 
 
 def bare_ribbon() -> list[dict[str, Any]]:
@@ -46,9 +40,8 @@ def plate() -> list[dict[str, Any]]:
     mesh = fem_oven.load_mesh(case)
 
     def stress_of(field: np.ndarray, **supports: list[str]) -> Any:
-        result = fem_oven.Result(case, mesh, np.zeros(1), {}, {}, lambda _: field)
         tables = {name: {"surface": name, "fix": fix} for name, fix in supports.items()}
-        return fem_oven.thermal_stress(result, changes={"stress.support": tables})
+        return stress_under(case, mesh, field, {"stress.support": tables})
 
     y = mesh.points[:, 1]
     middle, edge = stress_of(300 + curvature * y**2 / 2).at([[0, 0.05], [half, 0.05]])[:, 1]

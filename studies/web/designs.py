@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.signal import find_peaks
 
-from fem_oven.stress.field import MEGA, ThermalStress
-
 from .face import Face
 from .inputs import Setup, Stack
 from .section import Profile
@@ -37,7 +35,7 @@ class Design:
     face: Face
 
     @cached_property
-    def stress(self) -> ThermalStress:
+    def stress(self) -> Any:
         return self.face.stress(self.profile.temperature)
 
     @cached_property
@@ -66,10 +64,10 @@ class Design:
         figures = {
             "growth_speed_cm_min": self.profile.growth_speed(self.setup.latent_heat) * CM_PER_MIN,
             "front_flux_W_m2": self.profile.front_flux,
-            "front_stress_MPa": abs(stress.stress[y < 1e-9, 0]).max() / MEGA,
-            "far_peak_stress_MPa": peak / MEGA,
+            "front_stress_MPa": abs(stress.stress[y < 1e-9, 0]).max() / 1e6,
+            "far_peak_stress_MPa": peak / 1e6,
             "far_peak_height_mm": height * 1e3,
-            "von_mises_MPa": stress.von_mises.max() / MEGA,
+            "von_mises_MPa": stress.von_mises.max() / 1e6,
             "yield_margin": margins.min(),
             "yield_margin_height_mm": y[margins.argmin()] * 1e3,
             "critical_width_mm": self.face.critical_width(self.profile.temperature) * 1e3,
@@ -81,9 +79,8 @@ def variants(stack: Stack) -> dict[str, Stack]:
     """Each changes one thing and keeps every temperature. Without shields, only the lid's."""
     lid, *shields = stack
     names = ["straight slot", "bevelled slot", "narrower lid slot"]
-    changed = {
-        name: deepcopy(stack) for name in names + ["wider shields", "taller stack"] * bool(shields)
-    }
+    names += ["wider shields", "taller stack"] if shields else []
+    changed = {name: deepcopy(stack) for name in names}
     changed["straight slot"][lid]["slot_top"] = stack[lid]["slot"]
     if stack[lid]["slot_top"] <= stack[lid]["slot"]:
         changed["bevelled slot"][lid]["slot_top"] = stack[lid]["slot"] + stack[lid]["thickness"]
@@ -105,13 +102,7 @@ def verdicts(figures: dict[str, dict[str, float]]) -> list[dict[str, Any]]:
             percent = 100 * (figures[change][figure] / figures[base][figure] - 1)
             agreement = percent if claim.startswith(UP) else -percent
             verdict = "confirmed" if agreement > 0 else "contradicted"
-            rows.append(
-                {
-                    "change": change,
-                    "figure": figure,
-                    "published": claim,
-                    "computed_percent": percent,
-                    "verdict": verdict if abs(percent) > NOTICEABLE else "not seen",
-                }
-            )
+            verdict = verdict if abs(percent) > NOTICEABLE else "not seen"
+            row = {"change": change, "figure": figure, "published": claim}
+            rows.append(row | {"computed_percent": percent, "verdict": verdict})
     return rows

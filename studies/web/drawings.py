@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_oven import Report
-from fem_oven.render.plots import literal
-from fem_oven.stress.field import MEGA
+from fem_oven import Group, Report
 
 from .designs import Design
 from .inputs import Stack
@@ -23,8 +21,8 @@ def _stack(axes: Any, stack: Stack, design: Design) -> None:
         x = np.array([plate["slot"] * MM, edge, edge, plate["slot_top"] * MM])
         for side in (-1, 1):
             axes.fill(side * x, [low, low, high, high], color="0.7")
-        mean = field[mesh.cells(mesh.body(name))[0].nodes].mean()
-        axes.text(edge, high, f"{literal(name)}, {mean:.0f} K", ha="right", va="bottom", size=8)
+        label = f"{name}, {Group(mesh, name).mean(field):.0f} K"
+        axes.text(edge, high, label, ha="right", va="bottom", size=8, parse_math=False)
     axes.axhspan(-MM, 0, color="tab:orange", alpha=0.6)
     axes.plot([0, 0], [0, MM], color="black")
     axes.set(xlim=(-edge, edge), xlabel="Stack (mm)", ylabel=HEIGHT)
@@ -34,7 +32,7 @@ def _stack(axes: Any, stack: Stack, design: Design) -> None:
 def profile(report: Report, design: Design) -> None:
     y, spline, stack = design.heights, design.profile.temperature, design.setup.stack
     curves = {
-        "(αT)″ (1e-3/cm²)": design.profile.strain_curvature(design.setup.law, y) * 1e3 / CM**2,
+        "(αT)″ (1e-3/cm²)": design.profile.strain_curvature(y) * 1e3 / CM**2,
         "T (K)": spline(y),
         "T′ (K/cm)": spline(y, 1) / CM,
         "T″ (K/cm²)": spline(y, 2) / CM**2,
@@ -80,7 +78,7 @@ def trends(report: Report, designs: dict[str, Design]) -> None:
         for name, design in designs.items():
             y = design.heights
             above.plot(y * MM, design.profile.temperature(y), label=name)
-            below.plot(y * MM, design.along(0.0) / MEGA)
+            below.plot(y * MM, design.along(0.0) / 1e6)
         above.set_ylabel("Temperature (K)")
         above.legend(frameon=False)
         below.set(xlabel=HEIGHT, ylabel="Stress along the ribbon (MPa)")

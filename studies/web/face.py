@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 import fem_oven
-from fem_oven.stress.field import ThermalStress
+from fem_oven import Case, Mesh
 
 from .inputs import Setup
 
@@ -16,6 +17,12 @@ CLAMPED = {"end": {"surface": "end", "fix": ["z", "slope"]}}
 NARROWEST, WIDEST = 0.004, 0.25  # m, the range in which the critical width is sought
 
 Along = Callable[[np.ndarray], np.ndarray]
+
+
+def stress_under(case: Case, mesh: Mesh, field: np.ndarray, changes: dict[str, Any]) -> Any:
+    """The stress of nodal temperatures that no solve has given."""
+    result = fem_oven.Result(case, mesh, np.zeros(1), {}, {}, lambda _: field)
+    return fem_oven.thermal_stress(result, changes=changes)
 
 
 class Face:
@@ -26,20 +33,19 @@ class Face:
         sizes = {"width": setup.width, "length": setup.plate_length}
         mesh = {"script": "web_face", "kind": "planar", "thickness": thickness, "parameters": sizes}
         mesh["refinement"] = setup.case.mesh.refinement or 1.0
-        emptied: dict[str, dict] = {
-            key: {} for key in ("probes", "enclosure", "contact", "derived")
+        emptied: dict = {
+            key: {} for key in ("probes", "enclosure", "contact", "derived", "surfaces")
         }
         only = {"bodies": {"ribbon": {"material": setup.case.bodies["ribbon"].material}}}
-        self.case = setup.case.replace({"mesh": mesh, "surfaces": {}, **emptied, **only})
+        self.case = setup.case.replace({"mesh": mesh, **emptied, **only})
         self.mesh = fem_oven.load_mesh(self.case)
 
-    def stress(self, along: Along, width: float | None = None) -> ThermalStress:
+    def stress(self, along: Along, width: float | None = None) -> Any:
         """Under the temperature `along(y)`, which does not vary across the width."""
         points = self.mesh.points * [(width or self.setup.width) / self.setup.width, 1]
         mesh, field = replace(self.mesh, points=points), along(points[:, 1])
         table = {"reference_temperature": f"{field.max()} K", "support": CLAMPED}
-        result = fem_oven.Result(self.case, mesh, np.zeros(1), {}, {}, lambda _: field)
-        return fem_oven.thermal_stress(result, changes={"stress": table})
+        return stress_under(self.case, mesh, field, {"stress": table})
 
     def factor(self, along: Along, width: float) -> float:
         return fem_oven.buckling(self.stress(along, width)).factor
@@ -59,6 +65,6 @@ class Face:
                 return np.nan
         return float(np.exp(brentq(safety, here, here + step, xtol=1e-3)))
 
-    def margins(self, stress: ThermalStress) -> np.ndarray:
+    def margins(self, stress: Any) -> np.ndarray:
         """The yield stress over the von Mises stress at each node; below 1 the ribbon yields."""
         return self.setup.yield_stress(0.0, stress.temperature) / stress.von_mises.clip(1e-6)

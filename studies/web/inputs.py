@@ -1,16 +1,11 @@
 """What the study reads from a case, checked before any long work."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from fem_oven import Case, InputError
-from fem_oven.case.functions import Function
+from fem_oven import Case, InputError, read_settings
 from fem_oven.case.units import LENGTH, Dimension
-from fem_oven.case.values import Context, to_function
-from fem_oven.errors import blame, suggestion
-from fem_oven.stress.choices import law_of
-from fem_oven.stress.law import Law
-
-KEYS = ("latent_heat", "plate_length", "yield_stress")
+from fem_oven.errors import blame
 
 Stack = dict[str, dict[str, float]]
 
@@ -18,11 +13,11 @@ Stack = dict[str, dict[str, float]]
 @dataclass(frozen=True)
 class Setup:
     case: Case
-    law: Law
+    silicon: Any  # the ribbon's material
     width: float
     latent_heat: float
     plate_length: float
-    yield_stress: Function
+    yield_stress: Any  # of time and temperature
 
     @property
     def stack(self) -> Stack:
@@ -48,28 +43,20 @@ def _refuse_other_cases(case: Case) -> None:
         if not met:
             raise InputError(f"{problem}, as in the built-in web.toml", key)
     name = case.bodies["ribbon"].material
-    if case.materials[name].density is None:
-        raise InputError("is missing; the growth speed needs it", f"materials.{name}.density")
-    for key in case.study.keys() - set(KEYS):
-        raise InputError(f"unknown key; {suggestion(key, KEYS)}", f"study.{key}")
-    for key in KEYS:
-        if key not in case.study:
-            raise InputError("is missing; add it, as in the built-in web.toml", f"study.{key}")
+    for key in ("density", "youngs_modulus", "poissons_ratio", "expansion"):
+        if getattr(case.materials[name], key) is None:
+            raise InputError("is missing; add it, as in web.toml", f"materials.{name}.{key}")
 
 
 def read_setup(case: Case) -> Setup:
     with blame(file=case.path):
         _refuse_other_cases(case)
-        study, melting = case.study, case.temperature["front"].value()
-        law = law_of(case, case.bodies["ribbon"].material, melting, plane_stress=True)
-        with blame("study.latent_heat"):
-            latent_heat = Dimension("J/kg", positive=True).quantity(study["latent_heat"])
-        with blame("mesh.parameters.length"):
-            length = LENGTH.quantity(case.mesh.parameters.get("length", 0.6))
-        with blame("study.plate_length"):
-            plate = Dimension("m", least=0.01, most=length).quantity(study["plate_length"])
-        with blame("study.yield_stress"):
-            stress, context = Dimension("Pa", positive=True), Context(case.path.parent)
-            strength = to_function(study["yield_stress"], stress, ("temperature",), context)
-    assert case.mesh.thickness
-    return Setup(case, law, case.mesh.thickness, latent_heat, plate, strength)
+    with blame("mesh.parameters.length", case.path):
+        length = LENGTH.quantity(case.mesh.parameters.get("length", 0.6))
+    kinds = {
+        "latent_heat": Dimension("J/kg", positive=True),
+        "plate_length": Dimension("m", least=0.01, most=length),
+        "yield_stress": (Dimension("Pa", positive=True), "temperature"),
+    }
+    silicon = case.materials[case.bodies["ribbon"].material]
+    return Setup(case, silicon, case.mesh.thickness or 0, **read_settings(case, kinds))

@@ -1,15 +1,12 @@
 """Silicon dendritic web: growth speed, stress and buckling under a lid and shields."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import fem_oven
 from fem_oven import InputError, Report, SolveError
-from fem_oven.stress.field import MEGA, von_mises
 
 from . import checks, drawings
 from .designs import CM_PER_MIN, Design, variants, verdicts
@@ -23,10 +20,6 @@ FILES = (
 )
 
 
-def _by_column(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {key: [row[key] for row in rows] for key in rows[0]}
-
-
 def _solve(report: Report, setup: Setup, face: Face | None = None) -> Design:
     result = fem_oven.solve(setup.case)
     for warning in result.summary["warnings"]:
@@ -37,24 +30,28 @@ def _solve(report: Report, setup: Setup, face: Face | None = None) -> Design:
 
 def _along(design: Design) -> dict[str, np.ndarray]:
     setup, y, spline = design.setup, design.heights, design.profile.temperature
-    half, curvature = setup.width / 2, design.profile.strain_curvature(setup.law, y)
+    half, curvature = setup.width / 2, design.profile.strain_curvature(y)
     relief = 1 - np.exp(-((y / half) ** 2))
-    closed_form = setup.law.modulus(spline(y)) * half**2 * curvature / 6 * relief / MEGA
+    closed_form = (
+        setup.silicon.youngs_modulus(0.0, spline(y)) * half**2 * curvature / 6 * relief / 1e6
+    )
     across = np.stack(np.broadcast_arrays(np.linspace(0, half, 9)[:, None], y), axis=-1)
     stress, strength = design.stress.at(across), setup.yield_stress(0.0, spline(y)) + 0 * y
+    xx, yy, _, xy, *_ = np.moveaxis(stress, -1, 0)
+    von_mises = np.sqrt(xx**2 - xx * yy + yy**2 + 3 * xy**2)
     return {
         "height_m": y,
         "temperature_K": spline(y),
         "slope_K_m": spline(y, 1),
         "curvature_K_m2": spline(y, 2),
         "strain_curvature_1_m2": curvature,
-        "stress_middle_MPa": stress[0, :, 1] / MEGA,
-        "stress_edge_MPa": stress[-1, :, 1] / MEGA,
-        "transverse_middle_MPa": stress[0, :, 0] / MEGA,
+        "stress_middle_MPa": yy[0] / 1e6,
+        "stress_edge_MPa": yy[-1] / 1e6,
+        "transverse_middle_MPa": xx[0] / 1e6,
         "closed_form_middle_MPa": closed_form,
         "closed_form_edge_MPa": -2 * closed_form,
-        "yield_stress_MPa": strength / MEGA,
-        "yield_margin": strength / von_mises(stress).max(axis=0).clip(1e-6),
+        "yield_stress_MPa": strength / 1e6,
+        "yield_margin": strength / von_mises.max(axis=0).clip(1e-6),
     }
 
 
@@ -72,15 +69,12 @@ def _ribbon(report: Report, design: Design) -> None:
     drawings.profile(report, design)
 
     report.heading("Stress and yield")
+    flows = ": the ribbon flows there, and its real stress is less than this elastic one."
     report.text(
         f"At a width of {setup.width * 1e3:.3g} mm the transverse stress at the front is "
         f"{figures['front_stress_MPa']:.3g} MPa. The least yield margin is "
         f"{figures['yield_margin']:.3g}, at {figures['yield_margin_height_mm']:.2g} mm"
-        + (
-            "."
-            if figures["yield_margin"] >= 1
-            else ": the ribbon flows there, and its real stress is less than this elastic one."
-        )
+        + ("." if figures["yield_margin"] >= 1 else flows)
     )
     drawings.stresses(report, design, table)
 
@@ -99,13 +93,12 @@ def _buckling(report: Report, design: Design) -> None:
         "were 33 to 65 mm wide."
     )
     for name, values, label in (
-        ("von_mises.png", stress.von_mises / MEGA, "von Mises stress (MPa)"),
+        ("von_mises.png", stress.von_mises / 1e6, "von Mises stress (MPa)"),
         ("buckling.png", buckled.mode, "buckling mode"),
     ):
-        fem_oven.render_picture(
-            stress.as_result(), report.folder / name, values=values, label=label
-        )
-        report.picture(report.folder / name, label)
+        path = report.folder / name
+        fem_oven.render_picture(stress.as_result(), path, values=values, label=label)
+        report.picture(path, label)
 
 
 def _trends(report: Report, given: Design) -> None:
@@ -119,9 +112,7 @@ def _trends(report: Report, given: Design) -> None:
             case = setup.case.replace({"mesh.parameters.stack": stack})
             designs[name] = _solve(report, replace(setup, case=case), given.face)
         except InputError as error:
-            report.warning(
-                f"The {name} does not fit, and is left out: {error.key} {error.problem}."
-            )
+            report.warning(f"The {name} does not fit, so is left out: {error.key} {error.problem}.")
     figures = {name: design.figures for name, design in (designs | same).items()}
     rows = verdicts(figures)
     report.summary |= {"designs": figures, "trends": rows}
@@ -138,17 +129,12 @@ def _trends(report: Report, given: Design) -> None:
             "narrower slot hides them behind the hot lid, so here it slows the growth."
         )
     if rows:
-        report.table(_by_column(rows))
-        report.csv("trends.csv", _by_column(rows))
-    table = _by_column([{"design": name} | values for name, values in figures.items()])
-    report.table(table)
-    report.csv("designs.csv", table)
+        report.table(rows, "trends.csv")
+    report.table([{"design": name} | values for name, values in figures.items()], "designs.csv")
     drawings.trends(report, designs)
 
 
-def run(
-    report: Report, case: str | Path | None = None, changes: Mapping[str, Any] | None = None
-) -> None:
+def run(report: Report, case: Path | None = None, changes: dict | None = None) -> None:
     setup = read_setup(fem_oven.load_case(case or "web", changes))
     report.text(
         "After a quarterly report under DOE/JPL contract 955843 (about 1982). In the built-in case "
@@ -169,5 +155,4 @@ def run(
     report.summary["checks"] = rows
     report.heading("Checks")
     report.text("A ribbon that sees only the room, and two plates with closed forms.")
-    report.table(_by_column(rows))
-    report.csv("checks.csv", _by_column(rows))
+    report.table(rows, "checks.csv")

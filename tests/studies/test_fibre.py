@@ -34,29 +34,24 @@ def need(mesh, changes, *guess):
     return feasibility.needed(question, question.case, mesh, *guess)
 
 
-@pytest.mark.parametrize(
-    ("name", "microseconds", "share"),  # from an independent computation
-    [
-        ("model_a", 10.581, 1),
-        ("model_b", 16.206, 0.453),
-        ("model_c", 14.492, 0.748),
-        ("model_c_3d", 14.492, 0.748),
-        ("model_d", 10.467, 1),
-        ("cylinder_contact", 10.563, 1),
-    ],
-)
-def test_the_models_meet_the_computed_figures_and_the_exact_solutions(name, microseconds, share):
-    case = fem_oven.load_case(f"fibre/{name}")
-    state = curing.cure(case, fem_oven.load_mesh(case), "coating", TARGET, LIMIT)
-    time, exact_share, profile = published.exact(case)
-    assert [state.time * 1e6, time * 1e6] == pytest.approx([microseconds] * 2, rel=2e-4)
-    assert [state.depth_share, exact_share] == pytest.approx([share] * 2, abs=1e-3)
-    assert np.concatenate([t for _, t in state.profiles.values()]) == pytest.approx(
-        profile, abs=0.1
-    )
-    assert state.result.summary["energy_imbalance"] < 1e-6
-    if name.startswith("model_c"):
-        assert state.volume_share == pytest.approx(0.559, abs=1e-3)
+def test_the_models_meet_the_computed_figures_and_the_exact_solutions(study):
+    computed = {  # µs and % of the depth, from an independent computation
+        "model_a": (10.581, 100),
+        "model_b": (16.206, 45.3),
+        "model_c": (14.492, 74.8),
+        "model_c_3d": (14.492, 74.8),
+        "model_d": (10.467, 100),
+        "cylinder_contact": (10.563, 100),
+    }
+    models = study[1]["models"]
+    for name, (time, share) in computed.items():
+        row = models[name]
+        assert [row["time_us"], row["exact_us"]] == pytest.approx([time] * 2, rel=2e-4)
+        assert [row["share_percent"], row["exact_share_percent"]] == pytest.approx(
+            [share] * 2, abs=0.1
+        )
+    for name in ("model_c", "model_c_3d"):
+        assert models[name]["volume_share_percent"] == pytest.approx(55.9, abs=0.1)
 
 
 def test_three_layers_with_two_contacts_follow_the_series():
@@ -69,6 +64,7 @@ def test_three_layers_with_two_contacts_follow_the_series():
     }
     case = fem_oven.load_case("fibre/cylinder_contact", skin)
     state = curing.cure(case, fem_oven.load_mesh(case), "coating", TARGET, LIMIT)
+    assert state.result.summary["energy_imbalance"] < 1e-6
     exact = series.Series(published.layers_of(case), round=True)
     for index, (radii, temperatures) in enumerate(state.profiles.values()):
         assert temperatures - START == pytest.approx(exact.rise(index, radii, state.time), abs=0.1)
@@ -120,15 +116,21 @@ def test_a_cooled_fibre_needs_at_least_the_field_that_covers_its_loss(mesh):
     assert found.field == pytest.approx(math.sqrt(heating / PER_FIELD), rel=3e-3)
 
 
-def test_a_users_copy_gets_its_own_verdict_and_map(tmp_path):
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("fibre")
     copy, out = tmp_path / "mine.toml", tmp_path / "out"
     text = (data_folder("studies") / "fibre/fibre.toml").read_text("utf-8")
     copy.write_text(text.replace('oven_field = "100 kV/m"', 'measured_rate = "1e5 K/s"'), "utf-8")
     settings = [f"{key}={value}" for key, value in CONSTANT.items()]
     settings += ["contact.interface.conductance=500", "study.map.thickness=2 um"]
-    settings += ['study.map.conductance=[500, "bonded"]']
+    settings += ['study.map.conductance=[500, "bonded"]', "study.published=true"]
     assert main(["study", "fibre", "--case", str(copy), "--out", str(out), "--set", *settings]) == 0
-    summary = json.loads((out / "summary.json").read_text("utf-8"))
+    return out, json.loads((out / "summary.json").read_text("utf-8"))
+
+
+def test_a_users_copy_gets_its_own_verdict_and_map(study):
+    out, summary = study
 
     def exact_field(outer, contact):
         layers = [(0, 2.5e-6, 0.117, FIBRE, 0), (2.5e-6, outer, 2.1, COATING, 1, contact)]

@@ -4,9 +4,7 @@ import pytest
 import fem_oven
 from fem_oven.analysis.studies import study_module
 
-study, lumped, inversion = (
-    study_module(f"inverse_box.{name}") for name in ("study", "lumped", "inversion")
-)
+study, lumped = (study_module(f"inverse_box.{name}") for name in ("study", "lumped"))
 
 
 @pytest.fixture(scope="module")
@@ -38,19 +36,13 @@ def test_truncated_designs_have_their_errors_and_ask_for_cooling(box, terms, err
     assert figures["least_flux"] < 0
 
 
-def test_the_bounded_design_needs_no_cooling(box):
-    figures = study.by_bounds(box, inversion.bounded(box)).figures
-    assert figures["error_percent"] <= 0.7
-    assert figures["least_flux"] >= 0
-
-
-def test_the_finite_element_model_confirms_a_design_for_large_tiles():
-    case = fem_oven.load_case("inverse_box", {"mesh.parameters.tile": 0.1, "probes": {}})
-    box = lumped.Box.of(case)
-    fluxes = 0.97 * inversion.bounded(box)  # so that there is an error to agree on
-    expected = study.by_bounds(box, fluxes).figures["error_percent"]
-    assert expected > 1
-    assert study.finite_element_error(case, box, fluxes) == pytest.approx(expected, abs=0.05)
+def test_the_bounded_design_meets_the_papers_goal_without_cooling(tmp_path):
+    summary = fem_oven.run_study("inverse-box", tmp_path, changes={"mesh.parameters.tile": 0.05})
+    assert summary["singular_values"][:2] == pytest.approx([0.5564, 0.1890], rel=0.015)
+    assert summary["least_heater_flux"] >= 0
+    error = summary["temperature_error_percent"]
+    assert 0.1 < error <= 0.7  # so that there is an error to agree on
+    assert summary["finite_element_error_percent"] == pytest.approx(error, abs=0.05)
 
 
 def test_a_box_that_its_tiles_do_not_fit_is_refused():

@@ -5,13 +5,13 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
+from small_oven import SMALL
 
 import fem_oven
 from fem_oven.analysis.studies import study_module
 from fem_oven.case.tables import read_sheet
 from fem_oven.cli import main
 from fem_oven.paths import data_folder
-from fem_oven.runs.pool import Pool
 
 HOME = data_folder("studies") / "oven"
 HEADER = "run;ramp_up_K_per_min;ramp_down_K_per_min;soak_degC;gas_slm\n"
@@ -20,7 +20,8 @@ HEADER = "run;ramp_up_K_per_min;ramp_down_K_per_min;soak_degC;gas_slm\n"
 def test_the_model_finds_the_published_trends(tmp_path):
     runs = tmp_path / "runs.csv"
     runs.write_text(HEADER + "=slow;10;30;600;0\nfast;30;30;600;0\nhot;30;30;900;15,8\n")
-    out, coarse = tmp_path / "out", ["mesh.refinement=0.4", "time.tolerance=2"]
+    out, coarse = tmp_path / "out", [f"{key}={value}" for key, value in SMALL.items()]
+    coarse.append("time.tolerance=2")
     assert (
         main(["study", "oven-runs", "--runs", str(runs), "--out", str(out), "--set", *coarse]) == 0
     )
@@ -86,10 +87,26 @@ def test_a_run_list_with_a_doubtful_header_is_refused(tmp_path, header, words):
         study_module("oven.firings").read_firings(path)
 
 
-def test_the_inferred_power_makes_the_rods_follow_ansys():
-    study, sheet = study_module("oven.study_ansys"), read_sheet(HOME / "ansys_run01.csv")
-    ansys = {name: sheet.numbers(name)[:20] for name in sheet.headers if "substrate" not in name}
-    times = {"time.output_at": ansys["time_s"], "time.end": ansys["time_s"][-1]}
-    case, pool = fem_oven.load_case("oven/ansys", times | {"mesh.refinement": 0.4}), Pool(0)
-    (ours,) = study.trials(pool, study.follow_rods(pool, case, ansys, 5))
-    assert np.abs(study.rod_level(ours) - study.rod_level(ansys)).max() < 1
+def test_the_replay_follows_the_rods_of_ansys_and_predicts_its_substrate(tmp_path):
+    summary = fem_oven.run_study("oven-ansys", tmp_path, changes=SMALL)
+    ours, ansys = (read_sheet(p) for p in (tmp_path / "predictions.csv", HOME / "ansys_run01.csv"))
+    miss = {name: ours.numbers(name) - ansys.numbers(name, gaps=True) for name in ansys.headers}
+    level = (miss["main_filaments_min_degC"] + miss["main_filaments_max_degC"]) / 2
+    assert abs(level[:20]).max() < 1
+    for end in ("min", "max"):
+        rms = np.sqrt(np.nanmean(miss[f"substrate_{end}_degC"] ** 2))
+        assert summary[f"substrate_{end}_rms_K"] == pytest.approx(rms)
+        assert rms < 0.03 * np.nanmax(ansys.numbers("substrate_max_degC", gaps=True))
+
+
+def test_the_calibration_finds_the_offset_that_the_measured_soaks_show(tmp_path):
+    """In a soak the cavity is at one temperature, and the substrate read 10 and 12 K high."""
+    lines = (HOME / "runs.csv").read_text().splitlines()
+    runs = tmp_path / "runs.csv"
+    runs.write_text("\n".join(x for x in lines if x.split(",")[0] in ("run", "1", "5", "7")))
+    quick = {"study.fit": ["thermocouple_offset"], "time.tolerance": 10, "time.output_every": 1000}
+    out = tmp_path / "out"
+    summary = fem_oven.run_study("oven-calibration", out, runs=runs, changes=SMALL | quick)
+    assert summary["parameters"]["thermocouple_offset"]["value"] == pytest.approx(-11.3, abs=2)
+    assert summary["rms_error"]["soak_substrate_degC"]["left_out"] < 4
+    assert (out / "left_out.csv").read_text() == (out / "fit/residuals.csv").read_text()

@@ -1,11 +1,10 @@
-import fem_oven
+from small_oven import SMALL
 
-# The study's own steps on a mesh far too coarse for the oven, but quick.
-COARSE = {"mesh.refinement": 0.3, "mesh.order": 1, "enclosure.cavity.accuracy": 0.01}
+import fem_oven
 
 
 def test_the_reduced_oven_and_its_soft_sensor_meet_their_targets(tmp_path):
-    summary = fem_oven.run_study("oven-realtime", tmp_path, changes=COARSE)
+    summary = fem_oven.run_study("oven-realtime", tmp_path, changes=SMALL)
     assert 0 < summary["largest_error_K"] < 1
     assert summary["speedup"] == min(c["full_s"] / c["reduced_s"] for c in summary["cycles"])
     assert summary["soft_sensor_error_K"] < 3

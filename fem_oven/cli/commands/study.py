@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_out(parser)
     parser.add_argument("--case", type=Path, metavar="FILE", help="your copy of the study's case")
     add_settings(parser)
-    parser.add_argument("--runs", type=Path, metavar="FILE", help="oven-runs: the runs to predict")
+    parser.add_argument("--runs", type=Path, metavar="FILE", help="a table of the oven's runs")
 
 
 def execute(options: argparse.Namespace) -> None:

@@ -16,7 +16,7 @@ from fem_oven.errors import InputError
 from fem_oven.fem.region import Region
 from fem_oven.model.model import Model
 from fem_oven.physics.ambient_radiation import AmbientRadiation
-from fem_oven.physics.conduction import MatrixTerm, VariableConduction
+from fem_oven.physics.conduction import VariableConduction
 from fem_oven.physics.controller import Controller
 from fem_oven.physics.convection import Convection
 from fem_oven.physics.dielectric import Dielectric
@@ -159,10 +159,6 @@ class Projection:
                 continue
             curve: Any = partial(np.interp, xp=knots, fp=values)
             self.nonlinear.append((gain, self._curved(region, shape, curve, *stated, times=times)))
-
-    @add.register
-    def matrix(self, term: MatrixTerm) -> None:
-        self.linear[Gain()] -= self.tests.T @ (term.matrix @ self.space.basis)
 
     @add.register
     def conduction(self, term: VariableConduction) -> None:

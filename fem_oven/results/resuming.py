@@ -29,13 +29,8 @@ def _inputs(case: Case) -> tuple[dict[str, Any], dict[str, Path]]:
 
 def resumable(case: Case, out: Path, terms: Sequence[UserTerm] = ()) -> Result | None:
     """What an earlier run of the same case left in the folder, if it left anything."""
-    if not (out / files.SUMMARY).exists():
-        return None
-    try:
-        files.read_fields(out)
-    except InputError:
-        if (out / files.FIELDS).exists() and not files.is_empty(out):
-            raise
+    begun = all((out / name).exists() for name in (files.SUMMARY, files.FIELDS))
+    if not begun or files.is_empty(out):
         return None
     earlier = load_result(out)
     (ours, inputs), (theirs, copies) = _inputs(case), _inputs(earlier.case)

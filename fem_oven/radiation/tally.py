@@ -78,7 +78,7 @@ def _sample(
         ray = rays[k]
         facet, u, v, weight = ray.source, np.float64(ray.u), np.float64(ray.v), np.float64(ray.area)
         if at_target:
-            facet, u, v, weight = ray.target, np.float64(ray.s), np.float64(ray.t), 1.0
+            facet, u, v, weight = ray.target, np.float64(ray.s), np.float64(ray.t), np.float64(1)
         if cluster < len(centres):
             out[0, k] = weight
             for axis in range(3):

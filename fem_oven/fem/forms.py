@@ -11,7 +11,7 @@ cells' matrices. On a 27-node hexahedron, that is 16 evaluations of the form in 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +20,7 @@ from skfem import AbstractBasis, BilinearForm, DiscreteField, Functional, Linear
 from fem_oven.fem.quadrature import Sampling, tabulated
 from fem_oven.fem.shapes import Shape
 
-Form = BilinearForm | LinearForm | Functional
+Form: TypeAlias = BilinearForm | LinearForm | Functional
 Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, their rows and their columns
 
 
@@ -134,7 +134,7 @@ def by_cell(form: Form, parts: list[Sampling], **fields: Any) -> Iterator[Entrie
         key = tuple(map(tuple, np.argwhere(used).tolist()))
         rows, columns, table = _table(part.block.shape, part.rule[0].tobytes(), key)
         nodes = part.block.nodes.astype(np.int32)
-        yield np.hstack(data[used]) @ table, nodes.take(rows, 1), nodes.take(columns, 1)
+        yield np.hstack(list(data[used])) @ table, nodes.take(rows, 1), nodes.take(columns, 1)
 
 
 def scatter(parts: Iterable[Entries], size: int) -> sparse.csr_array:
@@ -145,7 +145,16 @@ def scatter(parts: Iterable[Entries], size: int) -> sparse.csr_array:
         sums.append(sparse.csr_array((values, places), (size, size)))
         while len(sums) > 1 and sums[-2].nnz < 2 * sums[-1].nnz:  # like sizes: n log n in all
             sums.append(sums.pop() + sums.pop())
-    return sum(reversed(sums[:-1]), sums[-1])
+    return total(sums)
+
+
+def total(matrices: Iterable[sparse.csr_array]) -> sparse.csr_array:
+    """Their sum. Always adding the two smallest copies the large ones least often."""
+    left = list(matrices)
+    while len(left) > 1:
+        left.sort(key=lambda matrix: -matrix.nnz)
+        left.append(left.pop() + left.pop())
+    return left[0]
 
 
 def pruned(entries: Entries) -> tuple[Entries, np.ndarray]:

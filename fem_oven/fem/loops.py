@@ -8,6 +8,8 @@ from scipy import sparse
 
 from fem_oven.compiled import kernel
 
+ONE = np.uint64(1)  # unsigned indices are spared the test for a negative one
+
 
 @kernel
 def _add_flows(
@@ -30,21 +32,16 @@ def look_up(
 
     The piece that holds x is between `guide[n]` and `guide[n + 1]`, with n = 1 + x × `per_unit`.
     """
-    out, one = np.empty(len(x)), np.uint32(1)
-    for i in range(len(x)):
-        n = np.uint32(min(1 + x[i] * per_unit, len(guide) - 2) if x[i] >= 0 else 0)
-        low, high = guide[n], guide[n + one]
-        while low < high:
-            middle = np.uint32((low + high + one) >> one)
-            low, high = (
-                (middle, high) if pieces[middle, 0] <= x[i] else (low, np.uint32(middle - one))
-            )
-        rise, start, slope = x[i] - pieces[low, 0], pieces[low, 2], pieces[low, 3]
-        out[i] = (
-            start + rise * slope
-            if derivative
-            else pieces[low, 1] + rise * (start + rise * slope / 2)
-        )
+    out, last = np.empty(len(x)), len(guide) - 2.0
+    for i, at in enumerate(x):
+        n = np.uint64(min(1 + at * per_unit, last) if at >= 0 else 0.0)
+        k, high = np.uint64(guide[n]), np.uint64(guide[n + ONE])
+        while k + ONE < high:
+            middle = (k + high) >> ONE
+            k, high = (middle, high) if pieces[middle, 0] <= at else (k, middle)
+        k += (high - k) * np.uint64(pieces[high, 0] <= at)  # a branch would be mispredicted
+        rise, level, start, slope = at - pieces[k, 0], pieces[k, 1], pieces[k, 2], pieces[k, 3]
+        out[i] = start + rise * slope if derivative else level + rise * (start + rise * slope / 2)
     return out
 
 

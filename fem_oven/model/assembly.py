@@ -139,7 +139,7 @@ def _controllers(case: Case, probes: sparse.csr_array) -> tuple[Controller, ...]
 def _check(expression: Expression, region: Region, now: Instant) -> None:
     local = region.values @ now.temperature
     if expression.depends == {"temperature"}:  # the field passes through all that lie between
-        local = np.append(local, np.linspace(local.min(), local.max(), 200))
+        local = np.linspace(local.min(), local.max(), 2000)
     try:
         expression.check(sample(expression, region, now.time, local), now.time)
     except InputError as error:

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from fem_oven.case.functions import Function, Survey
 from fem_oven.case.schema import Case, functions
+from fem_oven.fem.forms import total
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.region import Region
 from fem_oven.model.linearisation import Linearisation, Solve
@@ -174,14 +175,13 @@ class Model:
         """What each fixed temperature supplies, given dH/dt + R."""
         return np.array([surplus[fixed.nodes].sum() for fixed in self.fixed])
 
-    def _jacobian(self, now: Instant, linear: bool) -> sparse.csr_array:
+    def _jacobians(self, now: Instant, linear: bool) -> list[sparse.csr_array]:
         parts = (term.jacobian(now) for term in self.terms if term.linear == linear)
-        ordered = sorted((part for part in parts if part is not None), key=lambda part: part.nnz)
-        return sum(ordered, sparse.csr_array((self.nodes, self.nodes)))
+        return [sparse.csr_array((self.nodes,) * 2), *(part for part in parts if part is not None)]
 
     @cached_property
     def _constant_jacobian(self) -> sparse.csr_array:
-        return self._jacobian(self.instant(self.initial, 0.0), linear=True)
+        return total(self._jacobians(self.instant(self.initial, 0.0), linear=True))
 
     def jacobian(
         self,
@@ -192,10 +192,10 @@ class Model:
         capacity: sparse.csr_array | None = None,
     ) -> sparse.csr_array:
         """The sparse part of rate × dH/dx + dR/dx, with fixed nodes decoupled."""
-        varying = self._jacobian(self.instant(state, time, outputs), linear=False)
+        varying = self._jacobians(self.instant(state, time, outputs), linear=False)
         if rate:
-            varying = varying + rate * (self.capacity(state) if capacity is None else capacity)
-        matrix = self._constant_jacobian + varying
+            varying.append(rate * (self.capacity(state) if capacity is None else capacity))
+        matrix = total([self._constant_jacobian, *varying])
         if self.controllers:
             damping = np.concatenate([zone.damping for zone in self.controllers])
             own = np.arange(len(damping), dtype=matrix.indices.dtype)

@@ -10,7 +10,7 @@ from scipy import sparse
 from skfem import BilinearForm
 
 from fem_oven.case.materials import Material
-from fem_oven.fem.forms import Pattern, assemble, by_cell
+from fem_oven.fem.forms import Pattern, assemble, by_cell, total
 from fem_oven.fem.region import Region, shares_of
 from fem_oven.physics.integral import Integral, knots_of
 
@@ -95,7 +95,7 @@ class Store:
         values = np.concatenate([values for values, _, _ in entries], axis=None)
         return pattern.filled(np.bincount(pattern.slots, values))
 
-    def total(self, temperature: np.ndarray) -> float:
+    def whole(self, temperature: np.ndarray) -> float:
         if self.enthalpy.constant:
             return self.enthalpy.starts[0] * self.region.measure * self.region.mean(temperature)
         self.add_heat(heat := np.zeros(len(temperature)), temperature)
@@ -123,10 +123,10 @@ class Storage:
         self, temperature: np.ndarray, stores: list[Store] | None = None
     ) -> sparse.csr_array:
         """Its derivative in J/K. `stores` take the place of those whose capacity varies."""
-        matrix, own = self.matrix, np.zeros(len(temperature))
+        matrices, own = [self.matrix], np.zeros(len(temperature))
         for store in self.variable if stores is None else stores:
             local = temperature[store.nodes]
             own[store.nodes] += store.shares * store.enthalpy.slope(local, len(own))
             if store.others:
-                matrix = matrix + store.capacity(temperature)
-        return matrix + sparse.diags_array(own, format="csr") if own.any() else matrix
+                matrices.append(store.capacity(temperature))
+        return total([*matrices, sparse.diags_array(own, format="csr")] if own.any() else matrices)

@@ -11,7 +11,7 @@ from skfem.helpers import dot, grad, mul
 
 from fem_oven.case.functions import Function
 from fem_oven.errors import InputError
-from fem_oven.fem.forms import Pattern, by_cell, pruned
+from fem_oven.fem.forms import Pattern, by_cell, pruned, total
 from fem_oven.fem.mesh import nodes_of
 from fem_oven.fem.region import Region
 from fem_oven.physics.integral import COMPILE_ABOVE, ROOM, Integral, knots_of
@@ -80,9 +80,7 @@ class MatrixTerm(Term):
 
 def constant_conduction(parts: list[tuple[Region, np.ndarray]]) -> Term:
     """One matrix for all bodies whose conductivity tensors are constant."""
-    matrices = [region.assemble(conduction, k=_simplest(k)) for region, k in parts]
-    first, *others = sorted(matrices, key=lambda matrix: matrix.nnz)
-    return MatrixTerm(sum(others, first))
+    return MatrixTerm(total(region.assemble(conduction, k=_simplest(k)) for region, k in parts))
 
 
 class _UnitConduction:
@@ -137,4 +135,4 @@ class VariableConduction(Term):
             k[self.nodes] = abs(potential.slope(now.temperature[self.nodes], len(k)))
             means = [k[part.block.nodes].mean(axis=1) for part in self.region.parts]
             matrices.append(unit.pattern.filled(unit.shares @ np.concatenate(means)))
-        return sum(matrices[1:], matrices[0])
+        return total(matrices)

@@ -34,7 +34,7 @@ def carrying(u: Any, v: Any, w: Any) -> Any:
 def _linear_shapes(region: Region) -> sparse.csr_array:
     """The linear shape functions at the nodes: unlike quadratic ones, they can be lumped."""
     blocks, size = [part.block for part in region.parts], len(region.mesh.points)
-    uses = sum(np.bincount(block.nodes.ravel(), minlength=size) for block in blocks)
+    uses = np.bincount(np.concatenate([block.nodes for block in blocks], axis=None))
     shapes = (SHAPES[b.shape.family, 1].values(b.shape.points).round(9) for b in blocks)
     places = ((block.nodes[..., None], block.corners[:, None]) for block in blocks)
     return scatter(((s / uses[i], i, j) for s, (i, j) in zip(shapes, places, strict=True)), size)

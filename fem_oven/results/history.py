@@ -41,7 +41,7 @@ class Observer:
 
     def _heat_by_body(self, state: np.ndarray) -> np.ndarray:
         temperature = state[: self.model.nodes]
-        return np.array([store.total(temperature) for store in self.model.storage.stores])
+        return np.array([store.whole(temperature) for store in self.model.storage.stores])
 
     def row(self, snapshot: Snapshot) -> Row:
         model, state = self.model, snapshot.state

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fem_oven.case.loads import Contact
+from fem_oven.fem.forms import total
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.interface import depths, find_interface
 from fem_oven.physics.contact import mortar
@@ -22,7 +23,7 @@ def bond_stiffness(mesh: Mesh, contacts: list[Contact]) -> sparse.csr_array | No
         faces = mesh.faces(np.unique(np.concatenate(interface.faces)))
         spring = PENALTY / np.median(np.concatenate([depths(mesh, b) for b in faces]))
         matrices.append(mortar(interface, spring)[0])
-    return sum(matrices[1:], matrices[0]).tocsr() if matrices else None
+    return total(matrices) if matrices else None
 
 
 def bonded_pieces(mesh: Mesh, bonds: sparse.csr_array | None) -> np.ndarray:

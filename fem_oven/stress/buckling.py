@@ -73,7 +73,7 @@ def _matrices(state: ThermalStress) -> tuple[sparse.csr_array, sparse.csr_array]
         parts.append(Sampling(mesh, cells.block, gauss_rule(cells.block.shape)))
         matrices = bending_stiffness(parts[-1], cells.law, temperature)
         bending.append(placed(matrices, unknowns_of(cells.block, 3)))
-        stresses.append(np.vstack(cells.gauss_stress(temperature, displacement)))
+        stresses.append(cells.gauss_stress(temperature, displacement).reshape(-1, 6))
     plane = AtPoints(np.vstack(stresses)[:, [[0, 3], [3, 1]]])
     geometric = sparse.kron(assemble(prestress, parts, stress=plane), np.diag([0, 0, 1]), "csr")
     return scatter(bending, 3 * len(mesh.points)), geometric

@@ -34,7 +34,7 @@ class _Field(DiscreteField):
     """Works out its gradient only if a form asks for it."""
 
     def __new__(cls, value: np.ndarray, gradient: Callable[[], np.ndarray]) -> "_Field":
-        field = np.asarray(value).view(cls)
+        field: Any = np.asarray(value).view(cls)
         field.gradient = gradient
         return field
 

@@ -7,20 +7,28 @@ writes, and `FOLDERS` the command that writes each subfolder, so that clashes ar
 
 import inspect
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import fem_oven
+from fem_oven.analysis import calibration, sweep
 from fem_oven.case.schema import Case
 from fem_oven.case.units import Dimension
 from fem_oven.case.values import Context, to_function
 from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.paths import built_in_studies, data_module
 from fem_oven.progress import Progress, silent
+from fem_oven.reduction import reducing
 from fem_oven.render.reporting import reporting
 from fem_oven.results.folder import REPORT, RUN_FILES, SUMMARY, record_in, refuse_occupied
+
+# Of the commands that may write a study's subfolders.
+_FILES = {
+    "run": RUN_FILES,
+    "sweep": sweep.FILES,
+    "calibrate": calibration.FILES,
+    "reduce": reducing.FILES,
+}
 
 
 def study_module(name: str) -> ModuleType:
@@ -42,10 +50,11 @@ def _setting(raw: Any, kind: Any, folder: Path) -> Any:
 
 
 def read_settings(case: Case, kinds: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
-    """The case's [study] table, checked and in SI. A key without a default must be there.
+    """Return the [study] table of a `case`, checked and in SI, over the `defaults`.
 
-    A kind is a `Dimension`, `(Dimension, "temperature")` for a value that may vary with that, a
-    list of choices, `bool`, or a function that reads the value and may raise `InputError`.
+    Each key's entry in `kinds` is a `Dimension`, `(Dimension, "temperature")` for a value that may
+    vary with that, a list of choices, `bool`, or a function that reads the value and may raise
+    `InputError`. A key without a default must be there.
     """
     for key in sorted(case.study.keys() - kinds.keys()):
         raise InputError(f"unknown key; {suggestion(key, kinds)}", f"study.{key}", case.path)
@@ -58,13 +67,6 @@ def read_settings(case: Case, kinds: Mapping[str, Any], **defaults: Any) -> dict
     return defaults
 
 
-def _files_of(command: str) -> tuple[str, ...]:
-    """What a command writes into its folder."""
-    if command == "run":
-        return RUN_FILES
-    return (SUMMARY, REPORT, *import_module(getattr(fem_oven, command).__module__).FILES)
-
-
 def run_study(
     name: str,
     out: str | Path,
@@ -73,9 +75,10 @@ def run_study(
     progress: Progress = silent,
     **options: Any,
 ) -> dict[str, Any]:
-    """Run a built-in study into a folder, and return its summary.
+    """Run the built-in study of this `name` into the folder `out`, and return its summary.
 
-    The options are `changes`, as in `load_case`, and for some studies the files `case` or `runs`.
+    The `options` are `changes`, as in `load_case`, and for some studies the files `case` or `runs`.
+    `overwrite` and `progress` are as in `solve`.
     """
     known = built_in_studies()
     if name not in known:
@@ -87,7 +90,7 @@ def run_study(
         flag = "--set" if option == "changes" else f"--{option}"
         raise InputError(f"the study '{name}' does not take it; leave it out", flag)
     for folder, command in getattr(module, "FOLDERS", {}).items():
-        names = _files_of(command)
+        names = (SUMMARY, REPORT, *_FILES[command])
         refuse_occupied(record_in(Path(out, folder), command, names), True, names)
     title = (module.__doc__ or name).split("\n")[0].rstrip(".")
     with reporting(title, out, overwrite, progress, f"study {name}", module.FILES) as report:

@@ -13,7 +13,7 @@ Names = str | Iterable[str]
 
 
 class Group:
-    """The union of some bodies, or of some surfaces. `nodes` index a field or `mesh.points`."""
+    """Part of a `mesh`: one `body` or `surface`, or a list of them. `nodes` index a field."""
 
     def __init__(self, mesh: Mesh, body: Names = (), *, surface: Names = ()) -> None:
         if bool(body) == bool(surface):
@@ -27,5 +27,5 @@ class Group:
         return Region(self._mesh, self._blocks).load(1.0)
 
     def mean(self, field: np.ndarray) -> float:
-        """Of nodal values, by volume or by area."""
+        """Return the mean of a nodal `field`, by volume or by area, in its own unit."""
         return float(np.average(field, weights=self.weights))

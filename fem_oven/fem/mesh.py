@@ -83,6 +83,7 @@ class Mesh:
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
 
     def cells(self, ids: np.ndarray) -> list[Block]:
+        """Return the cells with these `ids`, grouped by shape."""
         parts = (
             block.take(ids[(ids >= block.ids[0]) & (ids <= block.ids[-1])] - block.ids[0])
             for block in self.blocks
@@ -90,7 +91,7 @@ class Mesh:
         return [part for part in parts if len(part)]
 
     def faces(self, ids: np.ndarray) -> list[Block]:
-        """Faces grouped by shape, with normals pointing out of the cells that own them."""
+        """Return the faces with these `ids` by shape, with normals out of their own cells."""
         found: dict[Shape, list[tuple[np.ndarray, np.ndarray]]] = {}
         cells, local = np.divmod(ids, MAX_FACES)
         for number in range(MAX_FACES):
@@ -129,7 +130,7 @@ class Mesh:
         return np.sort(ids[~np.isin(ids, self.neighbours, kind="table")])
 
     def outer_faces(self, cells: np.ndarray) -> np.ndarray:
-        """The boundary faces that these cells own."""
+        """Return the ids of the boundary faces that these `cells` own."""
         return self.boundary[np.isin(self.boundary // MAX_FACES, cells)]
 
     @cached_property
@@ -144,11 +145,11 @@ class Mesh:
         return connected_components(links, directed=False)[1]
 
     def body(self, names: str | Iterable[str]) -> np.ndarray:
-        """Cell ids of the union of these volume groups."""
+        """Return the cell ids of the volume groups with these `names`."""
         return _union(names, self.bodies, "body", self.surfaces)
 
     def surface(self, names: str | Iterable[str]) -> np.ndarray:
-        """Face ids of the union of these surface groups."""
+        """Return the face ids of the surface groups with these `names`."""
         return _union(names, self.surfaces, "surface", self.bodies)
 
 

@@ -42,10 +42,11 @@ class ReducedModel(Projection):
         *,
         initial: Any = None,
     ) -> SoftSensor:
-        """A run that corrects itself by the measured probes `sensors`, whose noise is in K.
+        """Return a run that corrects itself by the probes `sensors`, read with a `noise` in K.
 
-        `uncertain` gives the relative standard error of loads, such as {"heat.main": 0.1};
-        by default that of every load but radiation and thermoelectric modules is 0.1.
+        `uncertain` gives the relative standard error of loads, such as {"heat.main": 0.1}; by
+        default that of every load but radiation and thermoelectric modules is 0.1. `initial` is as
+        in `start`.
         """
         return SoftSensor(self, sensors, noise, uncertain, initial)
 

@@ -14,7 +14,10 @@ from fem_oven.results.tables import write_csv, write_json
 
 
 class Report(Page):
-    """A page whose tables and plots are also files. What goes into `summary` is saved as JSON."""
+    """A page under a `title`, whose tables and plots are also files in a `folder`.
+
+    What goes into `summary` is saved as JSON. `progress` is as in `solve`.
+    """
 
     def __init__(self, title: str, folder: Path, progress: Progress) -> None:
         super().__init__(title)
@@ -26,7 +29,7 @@ class Report(Page):
         self.summary.setdefault("warnings", []).append(text)
 
     def table(self, columns: Columns | Sequence[Mapping[str, Any]], csv: str = "") -> Any:
-        """Show columns by name, or a list of rows; also write the file `csv`. Returns columns."""
+        """Show and return `columns`, given by name or as rows; also write the file `csv`."""
         if not isinstance(columns, Mapping):
             columns = {key: [row[key] for row in columns] for key in columns[0]}
         super().table(columns)
@@ -35,11 +38,15 @@ class Report(Page):
         return columns
 
     def csv(self, name: str, columns: Columns) -> None:
+        """Write `columns`, by their headings, to the file of this `name`."""
         write_csv(self.folder / name, columns)
 
     @contextmanager
     def plot(self, name: str, caption: str, *layout: Any, **options: Any) -> Iterator[Any]:
-        """Yield Matplotlib axes (see `plots.figure`), then save them and add them to the page."""
+        """Yield Matplotlib axes, then save them as `name` and show them over a `caption`.
+
+        `layout` is the rows, the columns and the size in inches; `options` go to `subplots`.
+        """
         figure, axes = plots.figure(*layout, **options)
         yield axes
         plots.save(figure, self.folder / name)

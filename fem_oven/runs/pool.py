@@ -83,7 +83,7 @@ class Worker:
 class Pool(Runner):
     """Worker processes that keep their imports and meshes from one call to the next.
 
-    There is at most one a core by default. With `workers=0`, cases are solved in this process.
+    There are at most `workers`, by default one a core. With 0, cases are solved in this process.
     """
 
     def __init__(self, workers: int | None = None) -> None:

@@ -20,16 +20,20 @@ class Runner(ABC):
         self.close()
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Stop the processes."""
 
     @abstractmethod
     def finishing(self, cases: Sequence[Case]) -> Generator[tuple[int, Outcome], None, None]:
-        """The index and outcome of each case as it ends. They start in the order given."""
+        """Yield the index and outcome of each of the `cases` as it ends. They start in order."""
 
     def solve(
         self, cases: Sequence[Case], progress: Progress = silent, phase: str = "runs"
     ) -> list[Outcome]:
-        """One outcome a case, in their order. A failure is an outcome too: see `Outcome.check`."""
+        """Return an outcome, in SI and kelvin, for each of the `cases` in their order.
+
+        A failure is an outcome too: see `Outcome.check`. `progress` hears of them as this `phase`.
+        """
         outcomes = {}
         progress(phase, 0.0)
         with closing(self.finishing(cases)) as finishing:

@@ -20,6 +20,8 @@ from fem_oven.mesh.loading import read_file
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "1063cd7.json").read_text("utf-8"))
+# A benchmark's size follows the built-in oven's mesh, and is no promise.
+del RELEASED["commands"]["benchmark"]["--refinement"]["default"]
 
 
 def broken(old, new, place=""):

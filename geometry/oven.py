@@ -107,7 +107,7 @@ def add_shell(
     around = 12 * count(3.1, refinement)
     angles = np.linspace(-np.pi / 2, np.pi / 2, around // 2 + 1)
     along = towards_ends(count(10, refinement))[::2]
-    layers = count(2, refinement)
+    layers = count(3, refinement)
     skin, core = graded(0, quartz, layers, 9), graded(0, quartz, layers + 1, 9)[:-1]
     depth = quartz + graded(0, side, count(5, refinement), 8)
 

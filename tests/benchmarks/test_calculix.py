@@ -287,6 +287,22 @@ def test_a_curved_cavity_holds_all_its_heat_and_agrees_with_ours(tmp_path):
         assert probes[name][-1] == pytest.approx(ours[name][-1], abs=0.3)
 
 
+@needs_ccx
+def test_slow_iterations_in_a_cavity_do_not_shorten_the_steps(tmp_path):
+    case = shells(
+        tmp_path,
+        "planar",
+        {"density": 20, "specific_heat": 500},
+        initial={"temperature": "900 K"},
+        heat={"h": {"body": "core", "power": 200}},
+        time={"end": 50, "output_at": [*range(1, 11)], "step": 10, "scheme": "euler"},
+    )
+    theirs(tmp_path, case)
+    iterations, sizes = np.loadtxt(tmp_path / "job.sta", skiprows=2)[:, [3, 6]].T
+    assert iterations.max() > 4  # past which it would not lengthen them
+    assert sizes == pytest.approx([1] * 10 + [10] * 4)
+
+
 def test_the_factors_are_a_file_of_the_export_like_the_deck(tmp_path, capsys):
     glow = {"e": {"emissivity": {"bar_x0": 0.5}, "ambient": "300 K"}}
     path, factors = write_case(tmp_path, time=None, enclosure=glow), tmp_path / "out" / "bar.vwf"

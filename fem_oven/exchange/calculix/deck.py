@@ -99,8 +99,9 @@ def _step(model: Model, loads: list[str]) -> Iterator[str]:
     if not time:  # by default it stops within 1 % of the change, and gives up after 16 iterations
         yield "*CONTROLS, PARAMETERS=FIELD\n1e-6, 1e-6, , , 1e-6"
         yield "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n500, 500, 500, 500, 500"
-    elif model.case.enclosure:  # it lags the irradiation, and would cut steps that are converging
-        yield "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n4, 100, 9, 100, 100"
+    elif model.case.enclosure:
+        # It lags the irradiation and so iterates long, for which it would keep its steps short.
+        yield "*CONTROLS, PARAMETERS=TIME INCREMENTATION\n4, 100, 9, 100, 100, 100"
     yield from (procedure, *loads, f"*NODE FILE{when}\nNT")
     if model.case.probes:
         yield f"*NODE PRINT, NSET=PROBES{when}\nNT"

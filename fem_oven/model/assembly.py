@@ -102,7 +102,7 @@ def _transport(
 ) -> tuple[list[Term], dict[str, Contact]]:
     """Conduction, motion and contact. `typical` is a temperature at which to judge their scales."""
     terms: list[Term] = []
-    constant, by_cell = [], np.empty(mesh.cell_count)
+    constant, varying, by_cell = [], [], np.empty(mesh.cell_count)
     held = np.concatenate(
         [[], *(mesh.surface(t.surface) for t in case.temperature.values())]
     ).astype(int)
@@ -113,7 +113,7 @@ def _transport(
             k = tensor(material.conductivity, mesh.dim, typical)
         by_cell[region.owners] = k.diagonal().max()
         if any(entry.depends for entry in material.conductivity[0]):
-            terms.append(VariableConduction(region, material.conductivity))
+            varying.append((region, material.conductivity))
         else:
             constant.append((region, k))
         if body.velocity and any(body.velocity):
@@ -123,6 +123,8 @@ def _transport(
                     Motion(f"motion.{name}", region, body.velocity, enthalpy, k, typical, held)
                 )
     joints = contacts(case, mesh, by_cell)
+    if varying:
+        terms.insert(0, VariableConduction(varying))
     if constant:
         terms.insert(0, constant_conduction(constant))
     return [*terms, *joints.values()], joints

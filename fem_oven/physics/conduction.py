@@ -1,7 +1,7 @@
 """Fourier conduction: q = −k ∇T, with k a scalar or tensor in W/(m K)."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from skfem.helpers import dot, grad, mul
 
 from fem_oven.case.functions import Function
 from fem_oven.errors import InputError
-from fem_oven.fem.forms import Pattern, by_cell, pruned, total
+from fem_oven.fem.forms import Pattern, by_cell, pruned, scatter, total
 from fem_oven.fem.mesh import nodes_of
 from fem_oven.fem.region import Region
 from fem_oven.physics.integral import COMPILE_ABOVE, ROOM, Integral, knots_of
@@ -83,56 +83,68 @@ def constant_conduction(parts: list[tuple[Region, np.ndarray]]) -> Term:
     return MatrixTerm(total(region.assemble(conduction, k=_simplest(k)) for region, k in parts))
 
 
-class _UnitConduction:
-    """The matrix for a unit conductivity, and how much of each of its entries each cell gives."""
+class Potential(Integral):
+    """Kirchhoff's θ = ∫ k dT in one body, along one `axis` or with None along all."""
 
-    def __init__(self, region: Region, nodes: np.ndarray, k: np.ndarray) -> None:
-        size, cells = len(region.mesh.points), by_cell(conduction, region.parts, k=_simplest(k))
-        entries, counts = zip(*map(pruned, cells), strict=True)
-        self.pattern = pattern = Pattern(entries, size)
-        starts = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)
-        self.shares = sparse.csc_array((pattern.values, pattern.slots, starts))
-        self.diagonal = pattern.matrix.diagonal()[nodes]
-        self.add_flows = _flows(pattern.matrix[nodes][:, nodes], size)  # among the body's own nodes
+    def __init__(self, region: Region, k: Function, axis: int | None) -> None:
+        super().__init__(partial(k, 0.0), knots_of([k]), ROOM)
+        self.region, self.k, self.axis = region, k, axis
+        self.nodes = nodes_of(part.block for part in region.parts)
 
 
 class VariableConduction(Term):
     """k(T), isotropic or along the axes, as q = −∇θ with Kirchhoff's potential θ = ∫ k dT.
 
-    The cells interpolate θ, which stays smooth however steeply k varies, where T does not.
+    The cells interpolate θ, which stays smooth however steeply k varies, where T does not. The
+    nodes of all potentials stand in one list, and a matrix for unit conductivity joins them.
     """
 
-    def __init__(self, region: Region, conductivity: Conductivity) -> None:
-        self.region, (self.along_axes,) = region, conductivity
-        self.nodes = nodes_of(part.block for part in region.parts)
-        self.potentials = [Integral(partial(k, 0.0), knots_of([k]), ROOM) for k in self.along_axes]
+    def __init__(self, parts: list[tuple[Region, Conductivity]]) -> None:
+        self.potentials = [
+            Potential(region, k, axis if len(along_axes) > 1 else None)
+            for region, (along_axes,) in parts
+            for axis, k in enumerate(along_axes)
+        ]
+        mesh = parts[0][0].mesh
+        self.nodes, size = np.concatenate([p.nodes for p in self.potentials]), len(mesh.points)
+        entries, listed, counts, place, start = [], [], [], np.empty(size, np.int32), 0
+        for potential in self.potentials:
+            place[potential.nodes] = start + np.arange(len(potential.nodes))
+            start += len(potential.nodes)
+            unit = 1.0 if potential.axis is None else np.diag(np.eye(mesh.dim)[potential.axis])
+            for cells in by_cell(conduction, potential.region.parts, k=unit):
+                (values, rows, columns), count = pruned(cells)
+                entries.append((values, rows, columns))
+                listed.append((values, place.take(rows), place.take(columns)))
+                counts.append(count)
+        matrix = scatter(listed, start)
+        self._diagonal, self._add = matrix.diagonal(), _flows(matrix, size)
+        # What each cell gives to each entry of the Jacobian, for a unit conductivity.
+        self._pattern = pattern = Pattern(entries, size)
+        starts = np.append(0, np.cumsum(np.concatenate(counts))).astype(np.int32)
+        self._shares = sparse.csc_array((pattern.values, pattern.slots, starts))
 
-    @cached_property
-    def _axes(self) -> list[tuple[_UnitConduction, Integral]]:
-        identity = np.eye(self.region.mesh.dim)
-        units = [identity] if len(self.potentials) == 1 else map(np.diag, identity)
-        matrices = (_UnitConduction(self.region, self.nodes, k) for k in units)
-        return list(zip(matrices, self.potentials, strict=True))
+    def _listed(self, temperature: np.ndarray, slope: bool = False) -> list[np.ndarray]:
+        return [p(temperature.take(p.nodes), len(temperature), slope) for p in self.potentials]
 
     def add_residual(self, out: np.ndarray, now: Instant) -> float:
-        local, flows = now.temperature.take(self.nodes), np.zeros(len(self.nodes))
-        for unit, potential in self._axes:
-            unit.add_flows(potential(local, len(out)), flows)
+        flows = np.zeros(len(self.nodes))
+        self._add(np.concatenate([own - own[0] for own in self._listed(now.temperature)]), flows)
         np.add.at(out, self.nodes, flows)
         return 0.0
 
     def add_own(self, flows: np.ndarray, slopes: np.ndarray, temperature: np.ndarray) -> None:
         """Add the part of each node's residual that its own temperature sets, and its slope."""
-        local = temperature[self.nodes]
-        for unit, potential in self._axes:
-            flows[self.nodes] += unit.diagonal * potential(local, len(flows))
-            slopes[self.nodes] += unit.diagonal * potential.slope(local, len(flows))
+        for out, slope in ((flows, False), (slopes, True)):
+            own = self._diagonal * np.concatenate(self._listed(temperature, slope))
+            np.add.at(out, self.nodes, own)
 
     def jacobian(self, now: Instant) -> sparse.csr_array:
         """With one k for each cell, the mean of its nodes', which keeps the matrix symmetric."""
-        k, matrices = np.empty(len(now.temperature)), []
-        for unit, potential in self._axes:
-            k[self.nodes] = abs(potential.slope(now.temperature[self.nodes], len(k)))
-            means = [k[part.block.nodes].mean(axis=1) for part in self.region.parts]
-            matrices.append(unit.pattern.filled(unit.shares @ np.concatenate(means)))
-        return total(matrices)
+        k, means = np.empty(len(now.temperature)), []
+        for potential, own in zip(
+            self.potentials, self._listed(now.temperature, True), strict=True
+        ):
+            k[potential.nodes] = abs(own)
+            means += [k.take(part.block.nodes).mean(axis=1) for part in potential.region.parts]
+        return self._pattern.filled(self._shares @ np.concatenate(means))

@@ -162,10 +162,11 @@ class Projection:
 
     @add.register
     def conduction(self, term: VariableConduction) -> None:
-        region, dim = term.region, term.region.mesh.dim
-        for axis, k in enumerate(term.along_axes):
+        dim = self.model.mesh.dim
+        for potential in term.potentials:
+            region, k, axis = potential.region, potential.k, potential.axis
             # One conductivity serves every direction at once.
-            count = dim // len(term.along_axes)
+            count = dim if axis is None else 1
             gradients = region.gradients if count > 1 else region.gradients[axis::dim]
             tests = -(sparse.diags_array(region.weights.repeat(count)) @ gradients).T
             part = sampled(

@@ -121,8 +121,10 @@ def test_stored_heat_and_its_capacity_match_their_forms(family, either_loop):
 def test_varying_conduction_matches_its_form(family, either_loop):
     mesh = crooked(family)
     material = case_for(mesh, {"conductivity": table(3, 5, 9)}).materials["m"]
-    region = Region(mesh, mesh.cells(np.arange(1, mesh.cell_count)))
-    term = VariableConduction(region, material.conductivity)
+    ids = np.arange(mesh.cell_count)
+    region, *bodies = (Region(mesh, mesh.cells(some)) for some in (ids, ids[:1], ids[1:]))
+    along_axes = (material.conductivity[0] * mesh.dim,)
+    term = VariableConduction([(bodies[0], material.conductivity), (bodies[1], along_axes)])
     field = 300 + 600 * np.random.default_rng(3).random(len(mesh.points))
     term.add_residual(flows := np.zeros(len(field)), now := Instant(0.0, field))
     kirchhoff = LinearForm(lambda v, w: dot(grad(w.theta), grad(v)))

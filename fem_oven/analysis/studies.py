@@ -46,6 +46,8 @@ def _setting(raw: Any, kind: Any, folder: Path) -> Any:
             remedy = "write true or false" if kind is bool else suggestion(str(raw), kind)
             raise InputError(f"cannot be {raw!r}; {remedy}")
         return raw
+    if isinstance(kind, set):
+        return [_setting(x, [*kind], folder) for x in (raw if isinstance(raw, list) else [raw])]
     return kind(raw)
 
 
@@ -53,8 +55,8 @@ def read_settings(case: Case, kinds: Mapping[str, Any], **defaults: Any) -> dict
     """Return the [study] table of a `case`, checked and in SI, over the `defaults`.
 
     Each key's entry in `kinds` is a `Dimension`, `(Dimension, "temperature")` for a value that may
-    vary with that, a list of choices, `bool`, or a function that reads the value and may raise
-    `InputError`. A key without a default must be there.
+    vary with that, a list to choose one name from, a set to choose several from, `bool`, or a
+    function that reads the value and may raise `InputError`. A key without a default must be there.
     """
     for key in sorted(case.study.keys() - kinds.keys()):
         raise InputError(f"unknown key; {suggestion(key, kinds)}", f"study.{key}", case.path)

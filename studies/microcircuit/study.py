@@ -18,14 +18,17 @@ FILES = (
     *("parts.csv", "resistances.csv"),
     *("squeeze_out.png", "spacing.png", "isotherms.png", "field.png", "remedies.png", "cooler.png"),
 )
+TRADES = {name: getattr(trades, name) for name in ("squeeze_out", "spacing", "oil", "tab")}
+TRADES |= {"remedies": cooling.remedies, "checks": checks.verify}
 
 
 def run(report: Report, case: Path | None = None, changes: dict | None = None) -> None:
     layout = fem_oven.load_case(case or "microcircuit", changes)
-    study = fem_oven.read_settings(layout, {"published": bool}, published=not (case or changes))
+    usual = [] if case or changes else TRADES
+    chosen = fem_oven.read_settings(layout, {"trades": set(TRADES)}, trades=usual)["trades"]
     report.progress("the layout", None)
     describe(report, Network(layout))
-    if not study["published"]:
+    if not chosen:
         return
     report.heading("The published trades")
     report.text(
@@ -36,6 +39,5 @@ def run(report: Report, case: Path | None = None, changes: dict | None = None) -
         "the chip."
     )
     bench = Bench(report, layout.mesh.refinement or 1.0)
-    for section in (trades.squeeze_out, trades.spacing, trades.oil, trades.tab, cooling.remedies):
-        section(bench)
-    checks.verify(bench)
+    for name in chosen:
+        TRADES[name](bench)

@@ -40,12 +40,6 @@ PARAMETERS: dict[str, dict[str, Any]] = {
 }
 
 
-def _chosen(names: Any) -> dict[str, Any]:
-    if not isinstance(names, list) or not names or set(map(str, names)) - set(PARAMETERS):
-        raise InputError(f"must be a list of some of {', '.join(PARAMETERS)}")
-    return {name: PARAMETERS[name] for name in names}
-
-
 def _runs(path: Path) -> dict[str, Any]:
     """The runs of a calibration plan, in which each kind of figure is weighted by its goal."""
     firings, measured = read_firings(path)
@@ -65,7 +59,9 @@ def _runs(path: Path) -> dict[str, Any]:
 
 def run(report: Report, runs: Path | None = None, changes: dict | None = None) -> None:
     case, fit = fem_oven.load_case("oven/firing", COARSE | (changes or {})), report.folder / "fit"
-    chosen = fem_oven.read_settings(case, {"fit": _chosen}, fit=PARAMETERS)["fit"]
+    names = fem_oven.read_settings(case, {"fit": set(PARAMETERS)}, fit=PARAMETERS)["fit"]
+    if not (chosen := {name: PARAMETERS[name] for name in names}):
+        raise InputError("is empty; name a parameter to fit", "study.fit")
     for key in set(changes or ()) & {k for p in chosen.values() for k in np.ravel(p["keys"])}:
         raise InputError("is fitted; leave it out here, or out of study.fit", key)
     plan = {"parameters": chosen, "runs": _runs(Path(runs or HERE / "runs.csv"))}

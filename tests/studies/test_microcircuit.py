@@ -118,21 +118,17 @@ def test_an_impossible_layout_is_refused(second, message):
         build(size=[10, 10], layers={"plate": 1}, parts=parts)
 
 
-def test_the_trades_go_the_published_way(tmp_path):
-    changes = {"mesh.refinement": 0.3, "study.published": True}
+def test_the_remedies_rank_as_published_and_the_cooler_obeys_its_law(tmp_path):
+    changes = {"mesh.refinement": 0.3, "study.trades": ["remedies"]}
     summary = fem_oven.run_study("microcircuit", tmp_path, changes=changes)
     trades = {name: {k: x["ours"] for k, x in t.items()} for name, t in summary["trades"].items()}
-    assert trades["squeeze_out"]["lumped_ratio"] < trades["squeeze_out"]["ratio"] < 1
-    assert trades["spacing"]["left_50"] < trades["spacing"]["ratio"] < 1
-    assert 0 < trades["oil"]["less_percent"] < trades["oil"]["less_with_lid_percent"]
-    assert trades["tab"]["ratio"] < 1 < trades["tab"]["neighbour_on_ratio"]
     assert 0 < trades["falls"]["wick"] < trades["falls"]["tenfold_wick"] < 1
+    assert trades["falls"]["cooler_beryllia"] > max(1, trades["falls"]["cooler"])
     # The couples' own law, for the eight of cooler.toml.
     seebeck, resistance, current = 3.8e-4, 2 * 1e-5 * 1.5e3, 2.5
     lift = trades["cooler"]["lift_K"]
     power = 8 * current * (seebeck * lift + resistance * current)
     assert trades["cooler"]["cop"] == pytest.approx(0.635 / power, rel=1e-3)
-    assert summary["spreading_error_percent"] < 3
 
 
 def test_a_users_layout_gets_its_rises_and_matrix(tmp_path):

@@ -145,9 +145,9 @@ def test_a_group_gives_volumes_areas_and_means():
 @pytest.mark.parametrize(
     ("name", "changes", "words"),
     [
-        ("microcircuit", {"study.published": "yes"}, "study.published: .*true or false"),
+        ("fibre", {"study.published": "yes"}, "study.published: .*true or false"),
         ("oven-balance", {"study.shares": [2]}, "study.shares: .*at most 1"),
-        ("oven-calibration", {"study.fit": ["blower"]}, "study.fit: must be a list of some of"),
+        ("oven-calibration", {"study.fit": ["blower"]}, "study.fit: cannot be 'blower'"),
         ("oven-calibration", {"materials.quartz.specific_heat": 300}, "is fitted"),
         ("oven-screening", {"study.trajectory": 2}, "did you mean 'trajectories'"),
         ("inverse-box", {"mesh.parameters.height": 0.3}, "box is fixed"),

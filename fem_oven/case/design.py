@@ -52,8 +52,4 @@ class Design(Section):
                 raise InputError(
                     f'needs method = "{method}"; set that, or remove it', f"design.{key}"
                 )
-        if self.terms and self.terms > len(self.heaters):
-            raise InputError(
-                f"can be at most the number of heaters, {len(self.heaters)}", "design.terms"
-            )
         return self

@@ -16,6 +16,7 @@ from fem_oven.case.source import changed, read_toml
 from fem_oven.case.validation import explained, known_keys
 from fem_oven.case.values import Context, Section
 from fem_oven.errors import InputError, blame, nearest, suggestion
+from fem_oven.patterns import matching
 
 Place = tuple[str, ...]  # the parts of a dotted key
 Lookup = Callable[[str], object]  # raises InputError if there is nothing of that name
@@ -206,9 +207,10 @@ class Draft:
                 for kind in _DEFINED_IN[thing]
                 for entry in self.stated(kind)
             }
-            if entries.get(name):
+            matches = matching(name, entries)
+            if any(entries[match] for match in matches):
                 continue
-            if name not in entries:
+            if not matches:
                 if not (problem := self._unknown(thing, name, entries)):
                     continue
                 alike = [".".join(at) for at, *what in references if what == [thing, name]]

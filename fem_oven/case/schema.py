@@ -1,6 +1,6 @@
 """The tables of a case file. Everything here is SI and kelvin."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -32,6 +32,7 @@ from fem_oven.case.values import (
     vector,
 )
 from fem_oven.errors import InputError, blame, suggestion
+from fem_oven.patterns import spelt_out
 
 FORMAT = 1
 MAX_OUTPUTS = 100_000
@@ -165,6 +166,27 @@ class Case(Section):
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """Return a copy with `changes` to dotted keys, as `--set` does; None removes a key."""
         return case_from_source(self._origin.source, self.path, changes)
+
+    @model_validator(mode="after")
+    def _spelt_out(self) -> Self:
+        """Patterns of the case's own names. Those of bodies and surfaces wait for the mesh."""
+        drivable = [name for name, table in self.load_tables.items() if table.drivable]
+        heaters = [name for name, table in self.load_tables.items() if table.power_keys]
+        places: list[tuple[Iterable[Section | None], str, Collection[str]]] = [
+            ([*self.derived.values(), *self.pictures.values()], "probes", self.probes),
+            (self.controller.values(), "heater", drivable),
+            (self.controller.values(), "cooler", drivable),
+            ([self.stress], "bonded", self.contact),
+            ([self.design], "heaters", heaters),
+            ([self.design], "heaters", [name.partition(".")[2] for name in heaters]),
+        ]
+        for tables, key, known in places:
+            for table in tables:
+                if names := getattr(table, key, None):
+                    object.__setattr__(table, key, tuple(spelt_out(names, known)))
+        if self.design and (self.design.terms or 0) > (count := len(self.design.heaters)):
+            raise InputError(f"can be at most the number of heaters, {count}", "design.terms")
+        return self
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -1,6 +1,6 @@
 """The mesh: nodes in metres, blocks of cells, and named bodies and surfaces."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_oven.errors import InputError, suggestion
 from fem_oven.fem.shapes import MAX_FACES, Shape
+from fem_oven.patterns import matching
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,23 +145,36 @@ class Mesh:
         links = coo_array((np.ones(len(first), bool), (first, other)), (len(self.points),) * 2)
         return connected_components(links, directed=False)[1]
 
+    def body_names(self, names: str | Iterable[str]) -> list[str]:
+        """Return the volume groups that these `names` stand for, where * matches any characters."""
+        return _named(names, self.bodies, "body", self.surfaces)
+
+    def surface_names(self, names: str | Iterable[str]) -> list[str]:
+        """Return the surface groups that these `names` stand for, likewise."""
+        return _named(names, self.surfaces, "surface", self.bodies)
+
     def body(self, names: str | Iterable[str]) -> np.ndarray:
         """Return the cell ids of the volume groups with these `names`."""
-        return _union(names, self.bodies, "body", self.surfaces)
+        return distinct(self.bodies[name] for name in self.body_names(names))
 
     def surface(self, names: str | Iterable[str]) -> np.ndarray:
         """Return the face ids of the surface groups with these `names`."""
-        return _union(names, self.surfaces, "surface", self.bodies)
+        return distinct(self.surfaces[name] for name in self.surface_names(names))
 
 
-def _union(
-    names: str | Iterable[str], groups: dict[str, np.ndarray], kind: str, others: Iterable[str]
-) -> np.ndarray:
-    names = [names] if isinstance(names, str) else list(names)
-    for name in names:
-        if name not in groups:
-            mistake = "it is the other kind of group; " if name in others else ""
+def _named(
+    names: str | Iterable[str], groups: Collection[str], kind: str, others: Collection[str]
+) -> list[str]:
+    found = []
+    for name in [names] if isinstance(names, str) else names:
+        matches = matching(name, groups)
+        if kind == "body" and name != "all" and "all" in matches and len(groups) > 1:
+            matches.remove("all")  # which stands for every cell, and is not what "al*" means
+        if not matches:
+            mistake = "it is the other kind of group; " if matching(name, others) else ""
+            what = f"{kind} that matches" if "*" in name else kind
             raise InputError(
-                f"the mesh has no {kind} '{name}'; {mistake}{suggestion(name, groups)}"
+                f"the mesh has no {what} '{name}'; {mistake}{suggestion(name, groups)}"
             )
-    return distinct(groups[name] for name in names)
+        found += matches
+    return list(dict.fromkeys(found))

@@ -11,6 +11,7 @@ from fem_oven.fem.mesh import Block, Mesh, describe, nodes_of
 from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.checks import edge_lengths
 from fem_oven.mesh.faceting import centre_normals
+from fem_oven.patterns import spelt_out
 
 SLACK = 1e-3  # of a cell's shortest edge: forgives rounded coordinates, yet parts thin layers
 CONE = np.cos(np.radians(10))
@@ -60,7 +61,10 @@ def add_selections(mesh: Mesh, selections: Mapping[str, Selection]) -> None:
     """Name these surfaces in the mesh. One may exclude another, in any order."""
     for name in selections.keys() & mesh.surfaces.keys():
         raise InputError("the mesh has a surface of that name; choose another", f"surfaces.{name}")
-    needs = {name: selection.exclude or () for name, selection in selections.items()}
+    needs: dict[str, list[str]] = {}
+    for name, selection in selections.items():  # a pattern never means the surface that it is in
+        others = [other for other in (*mesh.surfaces, *selections) if other != name]
+        needs[name] = spelt_out(selection.exclude or (), others)
     try:
         order = [name for name in TopologicalSorter(needs).static_order() if name in selections]
     except CycleError as error:

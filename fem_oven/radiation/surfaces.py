@@ -10,6 +10,7 @@ from fem_oven.fem.quadrature import collocation_rule
 from fem_oven.fem.region import Region
 from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.interface import find_interface
+from fem_oven.patterns import spelt_out
 from fem_oven.radiation.scene import Scene
 
 
@@ -28,7 +29,7 @@ def scene_of(case: Case, mesh: Mesh, table: Enclosure) -> tuple[Scene, np.ndarra
 
     Facets that lie in the same named surfaces share a number in `Scene.surface`.
     """
-    names = list(table.emissivity)
+    names = mesh.surface_names(table.emissivity)
     mirrors = {str(axis): place for axis, place in table.mirrors.items()}
     for name in names:
         if not np.isin(mesh.surface(name), mesh.boundary).all():
@@ -46,7 +47,7 @@ def scene_of(case: Case, mesh: Mesh, table: Enclosure) -> tuple[Scene, np.ndarra
         np.concatenate([block.ids for block in faces + obstacles]), _seated_faces(case, mesh)
     )
     body = np.zeros(mesh.cell_count, int)
-    for number, name in enumerate(case.bodies):
+    for number, name in enumerate(spelt_out(case.bodies, mesh.bodies)):
         body[mesh.bodies.get(name, [])] = number
     return Scene(
         mesh.points,

@@ -129,5 +129,6 @@ def view_factors(
     table, mesh = tables[enclosure], load_mesh(geometry)
     with blame(f"enclosure.{enclosure}", geometry.path):
         scene, faces = scene_of(geometry, mesh, table)
-        members = {name: np.isin(faces, mesh.surfaces[name]) for name in table.emissivity}
+        names = mesh.surface_names(table.emissivity)
+        members = {name: np.isin(faces, mesh.surfaces[name]) for name in names}
         return _between(scene, members, accuracy or table.accuracy, table.ambient is None, by_facet)

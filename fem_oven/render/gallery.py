@@ -9,6 +9,7 @@ from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.ownership import Record, digest, open_record
+from fem_oven.patterns import matching
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout, check_field
 from fem_oven.results.folder import PICTURES, REPORT, record_in
@@ -82,7 +83,8 @@ def check_picture(case: Case, name: str, mesh: Mesh | None, changed: Collection[
         if "enclosure" not in excused:
             check_field(case, picture)
         placed = "mesh" not in excused and _needs_mesh(case, picture)
-        if mesh and placed and set(case.bodies) <= set(mesh.bodies):  # else the solve objects
+        # If a body is misspelt, it is for the solve to object.
+        if mesh and placed and all(matching(body, mesh.bodies) for body in case.bodies):
             Layout(case, mesh, picture)
     except InputError as error:
         raise InputError(error.problem, under(name, error), case.path) from None

@@ -10,6 +10,7 @@ from fem_oven.case.pictures import Picture, limits
 from fem_oven.case.schema import Case
 from fem_oven.case.units import Dimension
 from fem_oven.errors import InputError, blame, suggestion
+from fem_oven.patterns import spelt_out
 from fem_oven.render.scene import OwnField, check_field
 from fem_oven.results.result import Result
 
@@ -62,6 +63,9 @@ def request(
         if shape != (nodes := len(result.mesh.points),):
             raise InputError(f"has the shape {shape}; give one for each of {nodes} nodes", "values")
     check_time(result.case, picture.time, result.times[-1])
+    if picture.probes:
+        probes = tuple(spelt_out(picture.probes, result.case.probes))
+        picture = picture.model_copy(update={"probes": probes})
     check_probes(result.case, picture)
     check_field(result.case, picture)
     return picture, own

@@ -20,6 +20,7 @@ from scipy import sparse
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame, suggestion
 from fem_oven.fem.mesh import Mesh
+from fem_oven.patterns import matching
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.term import Instant
 
@@ -92,7 +93,7 @@ class RadiantAccount:
     """The histories of one enclosure. A surface counts with those of its faces that lie in it."""
 
     def __init__(self, term: Enclosure, mesh: Mesh) -> None:
-        self.term, listed = term, term.table.emissivity
+        self.term, listed = term, mesh.surface_names(term.table.emissivity)
         names = [*listed, *(name for name in mesh.surfaces if name not in listed)]
         members = _members(term, [mesh.surfaces[name] for name in names])
         areas = members @ term.region.weights
@@ -139,11 +140,11 @@ def enclosures_of(case: Case, mesh: Mesh) -> dict[str, Enclosure]:
 def exchanged(case: Case, mesh: Mesh, into: str, source: str, now: Instant) -> float:
     """Q(into ← source), summed over the enclosures in which both lie."""
     for key, name in (("into", into), ("source", source)):
-        if name not in mesh.surfaces:
+        if not matching(name, mesh.surfaces):
             raise InputError(f"no surface '{name}'; {suggestion(name, mesh.surfaces)}", key)
     flows = []
     for term in enclosures_of(case, mesh).values():
-        members = _members(term, [mesh.surfaces[into], mesh.surfaces[source]])
+        members = _members(term, [mesh.surface(into), mesh.surface(source)])
         if members.sum(axis=1).all():
             with blame(term.name, case.path):
                 radiosity = term.radiation(replace(now, slack=SLACK)).radiosity

@@ -45,8 +45,8 @@ def vtk_arrays(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarr
 def body_numbers(mesh: Mesh, case: Case) -> np.ndarray:
     """For each cell, the position of its entry in [bodies]."""
     numbers = np.zeros(mesh.cell_count, np.int32)
-    for number, name in sorted(enumerate(case.bodies), key=lambda e: -len(mesh.bodies[e[1]])):
-        numbers[mesh.bodies[name]] = number
+    for number, cells in sorted(enumerate(map(mesh.body, case.bodies)), key=lambda e: -len(e[1])):
+        numbers[cells] = number
     return numbers
 
 

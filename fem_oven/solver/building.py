@@ -56,7 +56,7 @@ def _warn_of_unjoined(model: Model) -> None:
     case, mesh = model.case, model.mesh
     if not mesh.pieces.any():
         return
-    bodies = {name: mesh.body(name) for name in case.bodies}
+    bodies = {name: mesh.bodies[name] for name in mesh.body_names(case.bodies)}
     contacts = [(mesh.body(t.between[0]), mesh.body(t.between[1])) for t in case.contact.values()]
     for touch in unjoined(mesh, bodies, contacts):
         if not touch.joined_elsewhere:

@@ -9,6 +9,7 @@ from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.mesh.memory import BASE, GB, PER_UNKNOWN, memory_available, refuse_beyond_memory
+from fem_oven.patterns import spelt_out
 from fem_oven.solver.transient import output_times
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,9 @@ def memory_needed(case: Case, mesh: Mesh, refinement: float = 1.0) -> float:
     """An estimate of the peak in bytes, were this mesh refined by that factor."""
     total = BASE + PER_UNKNOWN[mesh.dim] * len(mesh.points) * refinement**mesh.dim
     for table in case.enclosure.values():
-        facets = sum(len(mesh.surfaces.get(name, ())) for name in table.emissivity)
+        facets = sum(
+            len(mesh.surfaces.get(n, ())) for n in spelt_out(table.emissivity, mesh.surfaces)
+        )
         total += 30e3 * facets * refinement ** (mesh.dim - 1)
     return total
 

@@ -73,7 +73,7 @@ class Choices:
         for name, body in case.bodies.items():
             self.material[mesh.body(name)] = names.index(body.material)
         self.cells = self._cells()
-        self.bodies = list(self.table.body or filter(self._touches, case.bodies))
+        self.bodies = mesh.body_names(self.table.body or filter(self._touches, case.bodies))
         used = np.unique(self.material[self.cells])
         self.reference = self._reference(matters=len(used) > 1)
         thin = self.model == "plane stress"

@@ -21,6 +21,7 @@ from fem_oven.mesh.memory import GB, memory_available
 from fem_oven.mesh.touching import unjoined, welds
 from fem_oven.model.model import Model
 from fem_oven.ownership import discard
+from fem_oven.patterns import spelt_out
 from fem_oven.physics.cautions import Cautions
 from fem_oven.progress import Progress, phase, silent
 from fem_oven.render.groups import draw_groups
@@ -45,10 +46,20 @@ class Findings:
         return not self.problems
 
 
+def _materials(case: Case, mesh: Mesh) -> dict[str, str]:
+    """Of each of the mesh's bodies that an entry of [bodies] stands for."""
+    entries = (entry for entry in case.bodies if entry != STAND_IN)
+    return {name: case.bodies[e].material for e in entries for name in mesh.body_names(e)}
+
+
+def _bodies(case: Case, mesh: Mesh) -> dict[str, np.ndarray]:
+    return {name: mesh.bodies[name] for name in _materials(case, mesh)}
+
+
 def _contact_rows(draft: Draft, case: Case, mesh: Mesh, model: Model | None) -> Rows:
     """Bodies that share nodes, and each [contact] that has faces to act on."""
     rows = []
-    bodies = {name: mesh.bodies[name] for name in case.bodies if name in mesh.bodies}
+    bodies = _bodies(case, mesh)
     for name, term in model.contacts.items() if model else ():
         table = case.contact[name]
         how = "bonded" if np.isinf(table.conductance) else f"{table.conductance:g} W/(m² K)"
@@ -64,7 +75,8 @@ def _note_touching(draft: Draft, case: Case, mesh: Mesh, findings: Findings) -> 
     def cells(side: object) -> np.ndarray:
         """A contact with a slip in it is taken to cover whatever it may have meant."""
         names = [
-            name if name in mesh.bodies else nearest(name, mesh.bodies) for name in texts(side)
+            name if name in mesh.bodies else nearest(name, mesh.bodies)
+            for name in spelt_out(texts(side), mesh.bodies)
         ]
         return mesh.body(map(str, names)) if names and all(names) else np.arange(mesh.cell_count)
 
@@ -75,7 +87,7 @@ def _note_touching(draft: Draft, case: Case, mesh: Mesh, findings: Findings) -> 
         sides = table.get("between") if isinstance(table, dict) else None
         first, second = sides if isinstance(sides, list) and len(sides) == 2 else (None, None)
         contacts.append((cells(first), cells(second)))
-    bodies = {name: mesh.bodies[name] for name in case.bodies if name in mesh.bodies}
+    bodies = _bodies(case, mesh)
     for touch in unjoined(mesh, bodies, contacts):
         (findings.warnings if touch.joined_elsewhere else findings.problems).append(str(touch))
 
@@ -122,7 +134,7 @@ def _examine(
         cautions.look(model.instant(model.impose(model.initial, 0.0), 0.0))
         findings.warnings += cautions.warnings
     solved = model.mesh if model else mesh
-    materials = {name: body.material for name, body in case.bodies.items()}
+    materials = _materials(case, mesh)
     findings.summary = {
         "kind": mesh.kind,
         "unknowns": len(solved.points),
@@ -165,7 +177,7 @@ def _write(report: Report, case: Case, mesh: Mesh, findings: Findings) -> None:
     report.progress("picture", None)
     discard(picture := report.folder / "groups.png")
     try:
-        draw_groups(mesh, picture, [n for n in (*case.bodies, *case.surfaces) if n != STAND_IN])
+        draw_groups(mesh, picture, [*_materials(case, mesh), *case.surfaces])
     except RenderError as error:
         findings.warnings.append(f"no picture of the groups: {error}")
     report.text("No problems found." if findings.passed else "The check failed.")

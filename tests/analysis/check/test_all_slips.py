@@ -156,7 +156,7 @@ def test_a_script_is_announced_before_it_runs(tmp_path, capsys, monkeypatch):
     (tmp_path / "part.py").touch()
     path = write_case(tmp_path, mesh={"script": "part.py"})
 
-    def mesh_of(source):
+    def mesh_of(*_):
         raise InputError(f"heard {capsys.readouterr().err.strip()}")
 
     monkeypatch.setattr("fem_oven.analysis.check.mesh_of", mesh_of)

@@ -1,11 +1,12 @@
+import json
 import shutil
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fem_oven
+from fem_oven.case.source import parse_settings
 from fem_oven.cli import main
 from fem_oven.errors import SolveError
 from fem_oven.paths import data_folder, data_module
@@ -70,16 +71,22 @@ def test_the_other_checkout_runs_its_own_code_on_copies_of_its_own_files(tmp_pat
     assert case.mesh.file.parent == tmp_path
 
 
-def test_runs_take_turns_and_each_row_is_the_run_of_median_time():
-    seconds = iter([2, 9, 1, 3, 7, 4])
+def test_runs_take_turns_and_each_row_is_the_run_of_median_time(tmp_path, monkeypatch):
+    seconds, cases = iter([2, 9, 1, 1, 3, 1, 7, 4, 1] + [1, 3] * 3), []
 
-    def run():
+    def run(bench, name, settings, program=None, case="oven"):
+        cases.append(fem_oven.load_case(case, parse_settings(settings)))
         return {"wall_s": (time := next(seconds)), "peak_memory_MB": time**2}
 
-    bench = SimpleNamespace(repeats=3)
-    first, second = data_module("benchmarks", "oven").Bench._in_turns(bench, [run, run])
-    assert first["wall_s"] == 2
-    assert second == {"wall_s": 4, "peak_memory_MB": 16, "time_ratio": 2, "memory_ratio": 4}
+    bench = data_module("benchmarks", "oven").Bench
+    monkeypatch.setattr(bench, "_oven", run)
+    monkeypatch.setattr(bench, "_measure", lambda *_, **__: None)
+    assert main(["benchmark", "compare", "properties", "--out", str(tmp_path)]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
+    ratios = [(row["time_ratio"], row["memory_ratio"]) for row in summary["compare"]]
+    assert ratios == [(1, 1), (2, 4), (0.5, 0.25)]
+    assert [row["time_ratio"] for row in summary["properties"]] == [1, 3]
+    assert cases[-1].materials["alumina"].specific_heat.depends == {"temperature"}
 
 
 def test_bad_input_is_refused_before_any_run(tmp_path):

@@ -6,11 +6,11 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from fem_oven.case.functions import Function
+from fem_oven.case.materials import Emissivity
 from fem_oven.case.units import LENGTH, TEMPERATURE, Dimension
 from fem_oven.case.values import (
     LOAD,
     Ambient,
-    Emissivity,
     Groups,
     Section,
     Size,

@@ -1,4 +1,4 @@
-"""Material properties, and the small library that a case can start from."""
+"""Material properties, and the library that a case can start from."""
 
 import tomllib
 from importlib.resources import files
@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from fem_oven.case.functions import Function
+from fem_oven.case.furnace import furnace_library
 from fem_oven.case.units import Dimension
 from fem_oven.case.values import Context, Section, Temperature, quantity, to_function, varying
 from fem_oven.errors import InputError, suggestion
@@ -16,8 +17,37 @@ PoissonsRatio = Annotated[float, quantity(Dimension("1", least=-0.99, most=0.499
 
 
 def library() -> dict[str, dict[str, Any]]:
-    """Each built-in material, with its `source`."""
-    return tomllib.loads(files("fem_oven.case").joinpath("library.toml").read_text("utf-8"))
+    """Each built-in material, as the keys of its table in a case, with its `source`."""
+    known = {
+        name: {key: value for key, value in entry.properties.items() if key != "emissivity"}
+        | {"source": f"{entry.description}; `fem-oven materials {name}` gives the sources"}
+        for name, entry in furnace_library().items()
+    }
+    constants = files("fem_oven.case").joinpath("library.toml").read_text("utf-8")
+    return known | tomllib.loads(constants)
+
+
+def from_library(name: str) -> dict[str, Any]:
+    if name not in (known := library()):
+        raise InputError(f"no material '{name}' in the library; {suggestion(name, known)}")
+    return known[name]
+
+
+def _emissivity(raw: object, info: ValidationInfo) -> Function:
+    known = furnace_library()
+    if isinstance(raw, str) and raw in known:
+        raise InputError(f'for the library\'s emissivity write {{ library = "{raw}" }}')
+    if not isinstance(raw, dict) or "library" not in raw:
+        assert isinstance(info.context, Context)
+        return to_function(raw, Dimension("1", least=0, most=1), ("temperature",), info.context)
+    if len(raw) > 1:
+        raise InputError("'library' gives the whole emissivity; remove it, or the other keys")
+    if (name := str(raw["library"])) not in known:
+        raise InputError(f"the library has no emissivity for '{name}'; {suggestion(name, known)}")
+    return known[name].properties["emissivity"]
+
+
+Emissivity = Annotated[Function, PlainValidator(_emissivity)]
 
 
 def _positive(unit: str) -> PlainValidator:
@@ -77,7 +107,4 @@ class Material(Section):
     def _from_library(cls, raw: Any) -> Any:
         if not isinstance(raw, dict) or "library" not in raw:
             return raw
-        known, name = library(), str(raw["library"])
-        if name not in known:
-            raise InputError(f"no material '{name}' in the library; {suggestion(name, known)}")
-        return known[name] | raw
+        return from_library(str(raw["library"])) | raw

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo
 
 from fem_oven.case.expressions import Expression
 from fem_oven.case.functions import Constant, Function, Table
+from fem_oven.case.furnace import SourcedConstant, SourcedTable
 from fem_oven.case.tables import read_sheet
 from fem_oven.case.units import LENGTH, TEMPERATURE, TIME, Dimension
 from fem_oven.errors import InputError, suggestion
@@ -128,6 +129,8 @@ def to_function(
 ) -> Function:
     """A quantity, a table or an expression that depends on nothing but `allowed`."""
     function: Function
+    if isinstance(raw, SourcedConstant | SourcedTable):
+        return raw
     if not isinstance(raw, dict):
         if isinstance(raw, str) and re.match(r"[A-Za-z(]|[-+\d.eE ]+[-+*] *[A-Za-df-z(]", raw):
             raise InputError(
@@ -205,4 +208,3 @@ Duration = Annotated[float, quantity(Dimension("s", positive=True))]
 Factor = Annotated[float, quantity(Dimension("1", positive=True))]
 Temperature = Annotated[float, quantity(TEMPERATURE)]
 Ambient = Annotated[Function, varying(TEMPERATURE, "time", "position")]
-Emissivity = Annotated[Function, varying(Dimension("1", least=0, most=1), "temperature")]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem_oven.case.units import ZERO_CELSIUS
+from fem_oven.render.materials import used_by
 from fem_oven.render.page import Page
 from fem_oven.results.radiant import REST
 from fem_oven.results.result import Result
@@ -117,6 +118,9 @@ def inputs(page: Page, result: Result, text: str) -> None:
             "Volume (m³)": [volumes.get(name) for name in case.bodies],
         }
     )
+    if rows := used_by(case):
+        page.text("From the library. What is unchecked is from memory or assumed.")
+        page.table({key.capitalize(): [row[key] for row in rows] for key in rows[0]})
     page.listing(text)
     effort = {key.replace("_", " "): n for key, n in result.summary.get("solver", {}).items()}
     effort |= {

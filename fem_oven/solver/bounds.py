@@ -18,6 +18,7 @@ from fem_oven.physics.integral import HOTTEST
 from fem_oven.physics.term import Instant
 from fem_oven.solver.advice import remedy
 from fem_oven.solver.failure import overdrawn, place, runaway, self_heating
+from fem_oven.solver.ranges import Ranges
 from fem_oven.solver.timeline import between
 
 NOTABLE = 0.5  # K; less than this is not worth a warning
@@ -126,6 +127,7 @@ class Bounds:
     def __init__(self, model: Model, outputs: np.ndarray) -> None:
         self.model, self.outputs = model, outputs
         self.floor, self.ceiling = Bound(model, -1), Bound(model, 1)
+        self.ranges = Ranges(model)
 
     def watch(self, start: float, end: float, state_at: Callable[[float], np.ndarray]) -> None:
         """A step, with the outputs inside it. A steady state is a step from 0 to 0."""
@@ -138,6 +140,7 @@ class Bounds:
             state = state_at(time) if time == end else model.impose(state_at(time), time)
             for bound in (self.floor, self.ceiling):
                 bound.judge(state, start, time, loads)
+            self.ranges.look(state, time)
             self._refuse_impossible(model.instant(state, time))
 
     def _refuse_impossible(self, now: Instant) -> None:
@@ -167,6 +170,8 @@ class Bounds:
         The steps between them are gone, so every load counts as fully on, where the extreme is.
         """
         model = self.model
+        for output, time in enumerate(times if self.ranges.parts else ()):
+            self.ranges.look(field(output), time)
         for bound, name in ((self.floor, "least"), (self.ceiling, "greatest")):
             extremes = history[f"extreme/{name}"]
             for index in np.flatnonzero(np.diff(extremes)) + 1:
@@ -184,4 +189,4 @@ class Bounds:
                 f"the loads drive the model to {self.ceiling.level:.3g} K, which no solid "
                 "survives. Check their units, and that the heat has a way out at high temperature."
             )
-        return [words[0].upper() + words[1:] for words in found]
+        return [words[0].upper() + words[1:] for words in found] + self.ranges.warnings

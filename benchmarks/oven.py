@@ -35,7 +35,7 @@ THIS = Installation()
 US = THIS.command
 OWN_FILES = {"own script": ("script", "geometry/oven.py"), "own mesh": ("file", "meshes/oven.msh")}
 # CalculiX's Euler steps, as (until, step) in s. They are short where the oven changes fast, which
-# keeps their error near 3 K, well under that of its mesh.
+# keeps their error under 3 K, which is less than that of its mesh.
 STEPS = ((1500, 20), (4800, 100), (5100, 10), (5500, 25), (math.inf, 50))
 # Our mesh.refinement, time.tolerance in K and enclosure's accuracy, from the cheapest up.
 LADDER = ((0.3, 8, 3e-3), (0.4, 4, 3e-3), (0.5, 4, 3e-3), (0.7, 2, 2e-3), (1, 1, 1e-3))

@@ -13,7 +13,10 @@ PARTS = ("calculix", "viewfactors", "command", "compare", "properties", "scaling
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; or all")
     parser.add_argument(
-        "--refinement", type=float, default=0.5, help="of the mesh that the peers get (default 0.5)"
+        "--refinement",
+        type=float,
+        default=0.49,
+        help="of the mesh that the peers get (default 0.49)",
     )
     parser.add_argument("--threads", type=int, default=1, help="for every program (default 1)")
     parser.add_argument(

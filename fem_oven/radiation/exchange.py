@@ -59,7 +59,8 @@ class Exchange:
     def absorption(self, emissivity: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The product with √ε M √ε."""
         if not self.buried:
-            return (emissivity * self.exposed.data).__mul__
+            diagonal = emissivity * self.exposed.data
+            return lambda values: diagonal * values
         root = np.sqrt(emissivity)
         return lambda values: root * (self.exposed @ (root * values))
 

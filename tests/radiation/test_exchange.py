@@ -122,8 +122,17 @@ def floor_irradiation(enclosure):
 def test_the_error_follows_the_accuracy_and_the_size_does_not_follow_the_square():
     rough, fine = (enclosure_of(room(False, 8), INNER, accuracy=a) for a in (1e-2, 1e-3))
     assert floor_irradiation(fine) < min(3e-3, floor_irradiation(rough) / 2)
-    large = enclosure_of(room(False, 32), INNER, accuracy=1e-2)
-    assert large.exchange.entries < 16 * rough.exchange.entries  # for 16 times the facets
+    large = enclosure_of(room(False, 40), INNER, accuracy=1e-2)
+    assert large.exchange.entries < 25 * rough.exchange.entries  # for 25 times the facets
+
+
+def test_the_reflections_in_a_large_enclosure_meet_their_equation():
+    large = enclosure_of(room(False, 40), INNER, accuracy=1e-2)
+    black, weights = large.region.points[:, 0], large.region.weights
+    radiosity, outflow = large.radiosity(black, np.full(len(black), 0.3))
+    irradiation = radiosity - large.exchange.outflow(radiosity) / weights
+    assert radiosity == pytest.approx(0.3 * black + 0.7 * irradiation, abs=1e-10)
+    assert abs(outflow.sum()) < 1e-12
 
 
 def test_rays_sent_in_several_rounds_add_up(monkeypatch, tmp_path):

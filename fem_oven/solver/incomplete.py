@@ -19,8 +19,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from fem_oven.compiled import kernel, side_by_side
 
 NONE = 0xFFFFFFFF
-ROOM = 120  # entries of the factor for each unknown; beyond that it no longer pays
+ROOM = 200  # entries of the factor for each unknown; beyond that it no longer pays
 SHARED_ABOVE = 30_000  # unknowns
+DONE, BROKEN, FULL = range(3)
+
+
+class TooFull(Exception):
+    """The factor needs more than its room."""
 
 
 @kernel
@@ -63,11 +68,12 @@ def _factor(
     rows: np.ndarray,
     values: np.ndarray,
     links: np.ndarray,
+    returned: float,
     side: int,
     low: int,
     high: int,
-) -> bool:
-    """Left-looking L D Lᵀ of some columns. What is dropped goes to the diagonal: no heat is lost.
+) -> int:
+    """Left-looking L D Lᵀ of some columns. The diagonal is `returned` a share of what is dropped.
 
     Each side has its own `sums`, which add up to the pivots, and for each row its own list of the
     columns whose next entry lies in that row, from `heads` through `links`.
@@ -102,13 +108,14 @@ def _factor(
                     cursor[k], following[k], head[first] = at + one, head[first], k
                 k = later
         if filled + count > room:
-            return False
+            return FULL
         begin, kept = filled, zero
         for q in range(count):
             i = pattern[q]
             small = abs(work[i]) < limits[i] * limits[j]
             dropped = work[i] * small
-            own[i], work[i], pivot = own[i] + dropped, work[i] - dropped, pivot + dropped
+            work[i] -= dropped
+            own[i], pivot = own[i] + returned * dropped, pivot + returned * dropped
             pattern[kept] = i
             kept += np.uint64(not small)
         for q in range(kept):  # each goes to its rank among the others
@@ -118,14 +125,14 @@ def _factor(
             rows[slot] = pattern[q]
         filled += kept
         if not pivot > 0:
-            return False
+            return BROKEN
         sums[0, j], spans[j, 0], spans[j, 1] = pivot, begin, filled
         for p in range(begin, filled):
             values[p], work[rows[p]] = work[rows[p]] / pivot, 0.0
         if filled > begin:
             first = rows[begin]
             cursor[j], following[j], head[first] = begin, head[first], j
-    return True
+    return DONE
 
 
 @kernel
@@ -201,22 +208,28 @@ class Ordering:
 
 
 def incomplete_cholesky(
-    matrix: sparse.csr_array, ordering: Ordering, drop: float
+    matrix: sparse.csr_array, ordering: Ordering, drop: float, capacity: np.ndarray | None = None
 ) -> Callable[[np.ndarray], np.ndarray] | None:
-    """An approximate solve, or None if it breaks down or grows too full."""
+    """An approximate solve, or None if it breaks down. Raises `TooFull`.
+
+    Entries are judged against the capacity, which in a stiff body is far below the diagonal and is
+    what must be resolved. The row sums give it, and what is dropped goes to the diagonal, so that
+    no heat is lost. Quadratic tetrahedra and wedges have row sums of either sign, and bear neither:
+    for them `capacity` is its diagonal.
+    """
     order, seam, size = ordering.order, ordering.seam, len(ordering.order)
     pattern = _pattern(matrix)
     sums = _survey(*pattern, matrix.data, order)
-    # Row sums are the capacity: in a stiff body far below the diagonal, and what must be resolved.
-    limits, sums[1] = np.sqrt(drop * abs(sums[1])), 0
+    limits, sums[1] = np.sqrt(drop * abs(sums[1] if capacity is None else capacity[order])), 0
     heads, links = np.full((2, 2, size), NONE, np.uint32)
     # Single precision halves the traffic, and is ample for a preconditioner.
     rows, values = np.empty(ROOM * size, np.uint32), np.empty(ROOM * size, np.float32)
     factor = np.zeros((size, 2), np.uint32), rows, values
-    fill = partial(
-        _factor, *pattern, matrix.data, order, ordering.rank, limits, sums, heads, *factor, links
-    )
-    if not (all(ordering.halves(fill, 0, 1)) and fill(0, seam, size)):
+    given = *pattern, matrix.data, order, ordering.rank, limits
+    fill = partial(_factor, *given, sums, heads, *factor, links, float(capacity is None))
+    if outcome := max(ordering.halves(fill, 0, 1)) or fill(0, seam, size):
+        if outcome == FULL:
+            raise TooFull
         return None
     inverses = 1 / sums[0]
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Solve = Callable[[np.ndarray], np.ndarray]
 
+LEAST_DROP = 5e-4
 GOOD = 0.2  # the most that an incomplete factor may leave of an error
 SMALL = 5000  # unknowns below which nothing beats SuperLU's low overhead
 DIRECT_LIMIT = {"transient": 120_000, "steady": 50_000}  # in 3-D
@@ -72,14 +73,16 @@ class LinearSolver:
         self.dim, self.symmetric, self.transient, self.choice = dim, symmetric, transient, choice
         self.drop = 0.02 if transient and symmetric and choice == "auto" and dim == 3 else 0.0
         self.ordering: Ordering | None = None
+        self.too_full = 0.0  # W/K: the sum of the last matrix whose incomplete factor was so
         self.worst: np.ndarray | None = None
         self.factorisations, self.method = 0, ""
         self.tolerance = 1e-6  # of multigrid
 
-    def factor(self, matrix: sparse.csr_array) -> Solve:
+    def factor(self, matrix: sparse.csr_array, capacity: np.ndarray | None = None) -> Solve:
+        """`capacity` is the diagonal of that part of the matrix, if its cells cannot be lumped."""
         self.factorisations += 1
         size = matrix.shape[0]
-        if size > SMALL and (solve := self._incomplete(matrix)):
+        if size > SMALL and (solve := self._incomplete(matrix, capacity)):
             self.method = "incomplete Cholesky"
             return solve
         large = self.dim == 3 and size > DIRECT_LIMIT["transient" if self.transient else "steady"]
@@ -97,17 +100,23 @@ class LinearSolver:
                 "properties are positive at the temperatures reached"
             ) from error
 
-    def _incomplete(self, matrix: sparse.csr_array) -> Solve | None:
+    def _incomplete(self, matrix: sparse.csr_array, capacity: np.ndarray | None) -> Solve | None:
         """Tighten the drop tolerance until the factor is a good solver, or too full to pay."""
-        while self.drop > 1e-3:
-            from fem_oven.solver.incomplete import Ordering, incomplete_cholesky
+        while self.drop > LEAST_DROP:
+            from fem_oven.solver.incomplete import Ordering, TooFull, incomplete_cholesky
 
+            if self.too_full and matrix.data.sum() < 1.3 * self.too_full:
+                break
             if not (self.ordering and self.ordering.suits(matrix)):
                 self.ordering = Ordering.of(matrix)
-            solve = incomplete_cholesky(matrix, self.ordering, self.drop)
+            try:
+                solve = incomplete_cholesky(matrix, self.ordering, self.drop, capacity)
+            except TooFull:  # until the steps are shorter again
+                self.too_full = matrix.data.sum()
+                break
             if solve and self._contraction(matrix, solve) < GOOD:
                 return solve
-            self.drop /= 4
+            self.drop /= 2
         return None
 
     def _contraction(self, matrix: sparse.csr_array, solve: Solve) -> float:

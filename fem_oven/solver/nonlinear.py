@@ -114,8 +114,13 @@ class NonlinearSolver:
         capacity: sparse.csr_array | None = None,
     ) -> None:
         self.inverse = np.copy  # frees the old factor before the new one is made
-        matrix = self.model.jacobian(state, equation.time, equation.rate, outputs, capacity)
-        self.inverse = self.linear.factor(matrix)
+        model, rate, diagonal = self.model, equation.rate, None
+        shapes = (block.shape for block in model.mesh.blocks)
+        if rate and any(shape.order == 2 and shape.family != "hexahedron" for shape in shapes):
+            capacity = model.capacity(state) if capacity is None else capacity
+            diagonal = rate * np.pad(capacity.diagonal(), (0, len(state) - model.nodes))
+        matrix = model.jacobian(state, equation.time, rate, outputs, capacity)
+        self.inverse = self.linear.factor(matrix, diagonal)
         self.factored_rate, self.anderson.count = equation.rate, 0
         if self.feedback:
             self.feedback.forget()

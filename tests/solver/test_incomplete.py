@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from support import bricks, kelvin, solve_on
 
 from fem_oven import compiled
+from fem_oven.mesh.raw import build_mesh
 from fem_oven.solver import incomplete
 from fem_oven.solver.incomplete import Ordering, incomplete_cholesky
 
@@ -43,3 +45,20 @@ def test_a_new_entry_between_the_halves_is_noticed():
     assert not ordering.suits(
         matrix + sparse.csr_array(([-1, -1], (ends, ends[::-1])), matrix.shape)
     )
+
+
+def test_quadratic_tetrahedra_keep_the_incomplete_factor():
+    """A bar that cools from one end, against the first term of its Fourier series."""
+    mesh = build_mesh(bricks(("bar", "tetra", (16, 6, 6), (0, 0, 0), (1, 0.4, 0.4))), order=2)
+    result = solve_on(
+        mesh,
+        initial={"temperature": kelvin("300 + 100 * sin(pi * x / 2)")},
+        temperature={"end": {"surface": "bar_x0", "value": "300 K"}},
+        time={"end": 0.05, "output_every": 0.05},
+        probes={"tip": [1, 0.2, 0.2]},
+    )
+    assert result.summary["solver"]["linear_solver"] == "incomplete Cholesky"
+    assert result.probes["tip"][-1] == pytest.approx(
+        300 + 100 * np.exp(-0.05 * np.pi**2 / 4), abs=0.01
+    )
+    assert result.summary["energy_imbalance"] < 1e-4

@@ -42,6 +42,7 @@ class MeshSource(Section):
     size: Size | None = None
     order: Literal[1, 2] | None = None
     parameters: dict[str, Any] = {}
+    priority: Groups = ()
 
     @property
     def is_cad(self) -> bool:
@@ -64,6 +65,7 @@ class MeshSource(Section):
                 "a mesh file cannot be refined, only a script or CAD file",
             ),
             "size": (self.size and not self.is_cad, "it sets the cell size of a CAD file"),
+            "priority": (self.priority and not self.is_cad, "it settles overlaps in a CAD file"),
             "thickness": (self.thickness and self.kind != "planar", 'it needs kind = "planar"'),
         }
         for key, (wrong, reason) in refused.items():

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,6 +60,17 @@ def describe(point: np.ndarray) -> str:
     return "(" + ", ".join(f"{x:.4g}" for x in point.round(12) + 0.0) + ") m"
 
 
+class Flaw(NamedTuple):
+    """Two bodies that do not meet face to face. Lengths are in m."""
+
+    # "overlap", or "twins" if it is total; "gap"; "line", or "pinch" while they share its nodes
+    kind: str
+    bodies: tuple[str, str]
+    size: float  # an overlap's volume (in 2-D its area), a gap's width, or a line's length
+    place: list[float]
+    gap: float = 0.0  # with which a contact would join them
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Cells are numbered through the blocks; groups are sorted arrays of cell or face ids."""
@@ -69,6 +81,7 @@ class Mesh:
     surfaces: dict[str, np.ndarray] = field(default_factory=dict)
     kind: str = "3d"
     thickness: float = 1.0  # of a planar model
+    flaws: tuple[Flaw, ...] = ()
 
     @property
     def dim(self) -> int:

@@ -1,20 +1,21 @@
 """The solids of a CAD file in Gmsh: named, and joined where they touch."""
 
+import json
 import math
-import re
+from collections import Counter, defaultdict
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from fem_oven.errors import InputError, suggestion
+from fem_oven.fem.mesh import Flaw
+from fem_oven.mesh import cad_names
+from fem_oven.mesh.cad_contacts import Entity, Survey
 from fem_oven.mesh.cad_units import legible
+from fem_oven.mesh.flaws import RECORD
+from fem_oven.patterns import matching
 
-Entity = tuple[int, int]  # dimension and tag
-
-
-def _label(model: Any, dim: int, tag: int) -> str:
-    """The innermost name in the assembly's tree that a person may have given."""
-    names = map(str.strip, model.getEntityName(dim, tag).split("/")[1:])
-    unnamed = r"|Open CASCADE.*|SOLID|COMPOUND|SHELL|FACE|NONE|=>.*|\d+"
-    return next((name for name in reversed([*names]) if not re.fullmatch(unnamed, name)), "")
+Names = dict[Entity, list[str]]  # the last name of each is its alone
 
 
 def _fragments(occ: Any, entities: list[Entity]) -> list[list[Entity]]:
@@ -32,8 +33,69 @@ def _fragments(occ: Any, entities: list[Entity]) -> list[list[Entity]]:
     ]
 
 
+def _names(labels: dict[Entity, str], top: int) -> Names:
+    """Where several share a label, each stays within reach by its number."""
+    counts, names = Counter(labels.values()), {}
+    for (dim, tag), label in labels.items():
+        own = f"{'body' if dim == top else 'face'}_{tag}"
+        names[dim, tag] = [label] * bool(label) + [own] * (not label or counts[label] > 1)
+    return names
+
+
+def _owners(pieces: dict[Entity, list[Entity]]) -> dict[Entity, list[Entity]]:
+    owners = defaultdict(list)
+    for solid, parts in pieces.items():
+        for part in parts:
+            owners[part].append(solid)
+    return owners
+
+
+def _yield_space(pieces: dict[Entity, list[Entity]], names: Names, priority: list[str]) -> None:
+    """Leave what several solids share to the first that `priority` names, if it names any."""
+    known, ranked = [name for solid in pieces for name in names[solid]], []
+    for pattern in priority:
+        if not (found := matching(pattern, known)):
+            raise InputError(f"no body '{pattern}'; {suggestion(pattern, known)}", "mesh.priority")
+        ranked += [solid for solid in pieces if {*found} & {*names[solid]}]
+    shared = {part: solids for part, solids in _owners(pieces).items() if len(solids) > 1}
+    if priority and not shared:
+        raise InputError("does not apply, as no solids overlap; remove it", "mesh.priority")
+    whole = {solid: set(parts) for solid, parts in pieces.items()}
+    for part, solids in shared.items():
+        keeper = next((solid for solid in ranked if solid in solids), None)
+        for solid in set(solids) - {keeper} if keeper else ():
+            pieces[solid].remove(part)
+            if keeper and not pieces[solid] and whole[solid] != whole[keeper]:
+                raise InputError(
+                    f"leaves nothing of '{names[solid][-1]}'; name it first", "mesh.priority"
+                )
+
+
+def _overlaps(
+    occ: Any, pieces: dict[Entity, list[Entity]], names: Names, metres: float
+) -> list[Flaw]:
+    """The smaller solid comes first, as it is the likelier to be meant to keep its shape."""
+    sizes = {solid: sum(occ.getMass(*part) for part in parts) for solid, parts in pieces.items()}
+    common = defaultdict(list)
+    for part, solids in _owners(pieces).items():
+        for pair in combinations(sorted(solids, key=sizes.__getitem__), 2):
+            common[pair].append(part)
+    flaws = []
+    for (first, second), parts in common.items():
+        dim, centre = first[0], occ.getCenterOfMass(*max(parts, key=lambda p: occ.getMass(*p)))
+        flaws.append(
+            Flaw(
+                "twins" if {*pieces[first]} == {*pieces[second]} else "overlap",
+                (names[first][-1], names[second][-1]),
+                sum(occ.getMass(*part) for part in parts) * metres**dim,
+                [x * metres for x in centre[:dim]],
+            )
+        )
+    return flaws
+
+
 def import_solids(gmsh: Any, path: Path, job: dict[str, Any], metres: float) -> None:
-    """Join touching solids and name each volume and face, by its label where it has one.
+    """Join touching solids, name each volume and face, and record the assembly's flaws.
 
     `metres` is the length of one of Gmsh's units.
     """
@@ -42,20 +104,31 @@ def import_solids(gmsh: Any, path: Path, job: dict[str, Any], metres: float) -> 
     if job["solid"] and not model.occ.getEntities(3):  # IGES seldom holds more than faces
         imported = model.occ.healShapes()
     model.occ.synchronize()
-    top = model.getDimension()
+    top, products = model.getDimension(), cad_names.products(path)
     entities = model.getEntities(top) + model.getEntities(top - 1)
-    labels = [_label(model, *entity) for entity in entities]
-    pieces = [[entity] for entity in entities]
-    if sum(dim == top for dim, _ in imported) > 1:
-        pieces = _fragments(model.occ, entities)
+    trees = {entity: model.getEntityName(*entity) for entity in entities}
+    names = _names({e: cad_names.label(tree, products) for e, tree in trees.items()}, top)
+    former = _names({e: cad_names.former_label(tree) for e, tree in trees.items()}, top)
+    pieces = {entity: [entity] for entity in entities}
+    if several := sum(dim == top for dim, _ in imported) > 1:
+        pieces = dict(zip(entities, _fragments(model.occ, entities), strict=True))
         model.occ.synchronize()
+    solids = {entity: parts for entity, parts in pieces.items() if entity[0] == top}
+    _yield_space(solids, names, job["priority"])
+    flaws = _overlaps(model.occ, solids, names, metres)
+    if several and top > 1:
+        bodies = {tag: names[solid][-1] for solid, parts in solids.items() for _, tag in parts}
+        flaws += Survey(model, bodies, metres).flaws()
+    # Cases that were written for the first release name some bodies as it did.
+    outdated = {name for solid in solids for name in former[solid]}
+    outdated -= {name for solid in solids for name in names[solid]}
     groups: dict[tuple[int, str], list[int]] = {}
-    for (dim, tag), label, parts in zip(entities, labels, pieces, strict=True):
-        if dim < top:  # where another solid covers part of a face, the name is for the rest
+    for entity, parts in pieces.items():
+        if entity[0] < top:  # where another solid covers part of a face, the name is for the rest
             parts = [part for part in parts if len(model.getAdjacencies(*part)[0]) < 2] or parts
-        own = f"{'body' if dim == top else 'face'}_{tag}"
-        # Where several share a label, each stays within reach by its number.
-        for name in [label] * bool(label) + [own] * (not label or labels.count(label) > 1):
-            groups.setdefault((dim, name), []).extend(part for _, part in parts)
+        for name in names[entity] + [name for name in former[entity] if name in outdated]:
+            groups.setdefault((entity[0], name), []).extend(tag for _, tag in parts)
     for (dim, name), tags in groups.items():
-        model.addPhysicalGroup(dim, tags, name=name)
+        if tags:
+            model.addPhysicalGroup(dim, sorted({*tags}), name=name)
+    Path(job["out"]).with_name(RECORD).write_text(json.dumps([flaws, sorted(outdated)]), "utf-8")

@@ -14,6 +14,7 @@ from fem_oven.case.meshing import MeshSource
 from fem_oven.children import Child
 from fem_oven.errors import InputError
 from fem_oven.mesh.cad_units import declared_units
+from fem_oven.mesh.flaws import in_words, recorded
 from fem_oven.mesh.memory import out_of_memory
 from fem_oven.mesh.staging import stage
 from fem_oven.paths import data_folder
@@ -53,6 +54,7 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             "order": source.order,
             "solid": source.kind in (None, "3d"),
             "parameters": source.parameters,
+            "priority": source.priority,
         }
         job.write_text(json.dumps(settings, default=str), "utf-8")
         with Child(
@@ -67,6 +69,8 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             said, complained = done.communicate()
         if failure.exists():
             problem, key = json.loads(failure.read_text())
+            for flaw in [] if key else recorded(out)[0]:  # which may be the cause
+                log.warning("%s.", in_words(flaw))
             raise InputError(problem.replace(str(work), str(path.parent)), key)
         if done.returncode or not out.exists():
             if "bad_alloc" in complained or "length_error" in complained:

@@ -15,6 +15,7 @@ from fem_oven.case.text import read_text
 from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh
 from fem_oven.mesh.checks import refuse_inverted
+from fem_oven.mesh.flaws import recorded, unpinched, with_pinches
 from fem_oven.mesh.formats import exodus, general
 from fem_oven.mesh.formats.cdb import read_cdb
 from fem_oven.mesh.formats.inp import read_inp
@@ -75,7 +76,8 @@ def read_source(source: MeshSource) -> RawMesh:
     if shipped := ready_made(source):
         return read_file(shipped)
     with run_gmsh(source) as path:
-        return read_file(path)
+        flaws, outdated = recorded(path)
+        return replace(read_file(path), flaws=flaws, outdated=outdated)
 
 
 def warn_of_contradictions(raw: RawMesh, mesh: Mesh, unit: float) -> None:
@@ -107,6 +109,9 @@ def mesh_of(source: MeshSource, bodies: Collection[str] = ()) -> Mesh:
     mesh = build_mesh(raw, unit, source.kind, source.order)
     mesh = replace(mesh, thickness=source.thickness) if source.thickness else mesh
     warn_of_contradictions(raw, mesh, unit)
+    for name in set(raw.outdated).difference(bodies):
+        mesh.bodies.pop(name, None)
+    mesh = unpinched(mesh, mesh.flaws) if source.is_cad else with_pinches(mesh)
     if "all" in bodies:
         mesh.bodies.setdefault("all", np.arange(mesh.cell_count))
     return mesh

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fem_oven.errors import InputError
-from fem_oven.fem.mesh import Block, Mesh, describe, fingerprints
+from fem_oven.fem.mesh import Block, Flaw, Mesh, describe, fingerprints
 from fem_oven.fem.quadrature import determinants
 from fem_oven.fem.shapes import SHAPES, Shape
 from fem_oven.mesh.degenerate import collapsed
@@ -52,6 +52,9 @@ class RawMesh:
     unit: float | None = None  # m
     thickness: float | None = None  # of a planar mesh, in the file's unit
     materials: dict[str, str] = field(default_factory=dict)  # of the groups that have one
+    # What the import of a CAD file found, and the groups that only older cases name.
+    flaws: list[Flaw] = field(default_factory=list)
+    outdated: list[str] = field(default_factory=list)
 
     def declare_kind(self, kind: str) -> None:
         if self.kind not in (None, kind):
@@ -108,7 +111,7 @@ def build_mesh(
     points = _flatten(points, dim, kind)
     blocks = [replace(block, nodes=number[block.nodes]) for block in blocks]
     blocks = [_orient(points, block, raw.either_hand) for block in blocks]
-    mesh = Mesh(points, tuple(blocks), kind=kind or "3d")
+    mesh = Mesh(points, tuple(blocks), kind=kind or "3d", flaws=tuple(raw.flaws))
     if raw.either_hand and dim == 3:
         _refuse_folds(mesh)
     _name_groups(mesh, [replace(part, nodes=number[part.corners]) for part in listed])

@@ -16,20 +16,24 @@ def shared_faces(mesh: Mesh, first: np.ndarray, second: np.ndarray) -> np.ndarra
     return (ours[:, 0] & theirs[:, 1]) | (ours[:, 1] & theirs[:, 0])
 
 
-def split(mesh: Mesh, parted: np.ndarray) -> Mesh:
+def split(mesh: Mesh, parted: np.ndarray, pinches: np.ndarray | None = None) -> Mesh:
     """Cut along these rows of `mesh.neighbours`. Cell and face ids stay as they are.
 
-    Round a node on the cut, each fan of cells still joined by faces gets a copy of its own.
+    Round a node on the cut, or among the `pinches`, each fan of cells still joined by faces gets a
+    copy of its own.
     """
-    if not parted.any():
-        return mesh
     count = len(mesh.points)
     on_cut = np.zeros(count, bool)
     on_cut[nodes_of(mesh.faces(np.sort(mesh.neighbours[parted, 0])))] = True
+    on_cut[[] if pinches is None else pinches] = True
+    if not on_cut.any():
+        return mesh
     # One key for each pair of a cell and one of its nodes on the cut.
     own = [(block.ids[:, None] * count + block.nodes)[on_cut[block.nodes]] for block in mesh.blocks]
     keys = np.unique(np.concatenate(own))
-    joined = mesh.neighbours[~parted]
+    near = np.zeros(mesh.cell_count, bool)
+    near[keys // count] = True
+    joined = mesh.neighbours[~parted & near[mesh.neighbours[:, 0] // MAX_FACES]]
     joined = joined[np.argsort(joined[:, 0])]
     links = [np.empty((2, 0), int)]
     for faces in mesh.faces(joined[:, 0]):

@@ -14,6 +14,7 @@ from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh, describe, nodes_of
 from fem_oven.fem.region import Region
 from fem_oven.mesh.checks import where
+from fem_oven.mesh.flaws import in_words, overlap_at
 from fem_oven.mesh.locate import INSIDE, locate
 from fem_oven.model.anchoring import refuse_floating
 from fem_oven.model.initial import initial_temperature
@@ -44,6 +45,8 @@ def cells_by_body(case: Case, mesh: Mesh) -> dict[str, np.ndarray]:
     for number, name in enumerate(names):
         for other in np.unique(owner[groups[name]]):
             if other >= 0 and case.bodies[names[other]] != case.bodies[name]:
+                if flaw := overlap_at(mesh, np.intersect1d(groups[name], groups[names[other]])):
+                    raise InputError(in_words(flaw), f"bodies.{name}")
                 raise InputError(
                     f"shares cells with '{names[other]}' but differs from it; "
                     "give every cell exactly one material",

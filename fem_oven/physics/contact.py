@@ -14,6 +14,7 @@ from fem_oven.errors import InputError, blame
 from fem_oven.fem.forms import between
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.shapes import MAX_FACES
+from fem_oven.mesh import flaws
 from fem_oven.mesh.interface import Interface, depths, find_interface
 from fem_oven.mesh.splitting import shared_faces, split
 from fem_oven.physics.conduction import MatrixTerm
@@ -68,13 +69,14 @@ def parted_mesh(case: Case, mesh: Mesh) -> Mesh:
     """The mesh with two nodes in place of one wherever a finite contact needs them."""
     if not case.contact:
         return mesh
-    parted = np.zeros(len(mesh.neighbours), bool)
+    parted, pinches = np.zeros(len(mesh.neighbours), bool), []
     for name, table in case.contact.items():
         with blame(f"contact.{name}.between", case.path):
             mesh.body(table.between[0])  # refuses a name that is wrong
             if name in _joints(case) and math.isfinite(table.conductance):
                 parted |= shared_faces(mesh, *_cells(mesh, table))
-    return split(mesh, parted)
+            pinches += [flaw for flaw in flaws.between(mesh, table) if flaw.kind == "pinch"]
+    return flaws.unpinched(split(mesh, parted), pinches)
 
 
 class Contact(MatrixTerm):
@@ -116,8 +118,11 @@ def contacts(case: Case, mesh: Mesh, conductivity: np.ndarray) -> dict[str, Cont
             cells = _cells(mesh, table)
             interface = find_interface(mesh, *cells, table.gap, case.solver.lumped)
             if interface is None:
-                if shared_faces(mesh, *cells).any():
+                near = flaws.between(mesh, table)
+                if shared_faces(mesh, *cells).any() or (near and not table.conductance):
                     continue
+                for flaw in near:
+                    raise InputError(flaws.why_no_contact(flaw, table))
                 raise InputError(
                     "these bodies do not touch over any area; check their names, or give 'gap', "
                     "the greatest distance between faces in contact"

@@ -11,6 +11,7 @@ from scipy import sparse
 from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh, describe
+from fem_oven.mesh.flaws import in_words, unsettled
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.mesh.locate import locate
 from fem_oven.mesh.touching import unjoined
@@ -103,6 +104,8 @@ def build(
         refuse_large_mesh(case, mesh)
         vet(mesh)
         warn_of_busy_memory(case, mesh)
+        for flaw in unsettled(mesh, case.contact.values()) if warn_of_unjoined else ():
+            log.warning("%s.", in_words(flaw))
     with phase("assembly", notes, progress):
         model = replace(assemble(case, mesh, _earlier_field(case, mesh), terms), factor=_factor)
         if warn_of_unjoined:

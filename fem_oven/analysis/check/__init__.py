@@ -13,6 +13,7 @@ from fem_oven.case.schema import Case
 from fem_oven.errors import InputError, blame, nearest
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.region import Region
+from fem_oven.mesh import flaws
 from fem_oven.mesh.checks import jacobian_ratios, refuse_inverted, where
 from fem_oven.mesh.gmsh_driver import ready_made
 from fem_oven.mesh.inventory import Rows, body_rows, surface_rows
@@ -92,6 +93,14 @@ def _note_touching(draft: Draft, case: Case, mesh: Mesh, findings: Findings) -> 
         (findings.warnings if touch.joined_elsewhere else findings.problems).append(str(touch))
 
 
+def _note_flaws(case: Case, mesh: Mesh, findings: Findings) -> None:
+    said = " ".join(findings.problems)  # as the cause of a slip
+    for flaw in flaws.unsettled(mesh, case.contact.values()):
+        if flaws.finding(flaw) not in said:
+            minor = flaws.is_minor(mesh, flaw)
+            (findings.warnings if minor else findings.problems).append(flaws.in_words(flaw))
+
+
 def _mesh(draft: Draft, announce: Callable[[Path], None]) -> Mesh:
     case = draft.case()
     if any(slip.key.split(".")[0] == "mesh" for slip in draft.slips) or ("mesh",) in draft.patched:
@@ -125,6 +134,7 @@ def _examine(
     if sound:
         progress("contacts", None)
         _note_touching(draft, case, mesh, findings)
+        _note_flaws(case, mesh, findings)
         if len(poor := np.flatnonzero(jacobian_ratios(mesh) < POOR)):
             findings.warnings.append(
                 f"{len(poor)} cell(s) are nearly flat at a corner, the first {where(mesh, poor)}"

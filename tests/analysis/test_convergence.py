@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -10,6 +11,7 @@ from fem_oven.analysis.convergence.richardson import ASYMPTOTIC, extrapolate
 from fem_oven.cli import main
 
 SIZES = 1 / np.array([0.5, 1, 1.5, 2])
+NARROW_GAP = Path(__file__).parents[1] / "radiation/cases/narrow-gap/case.toml"
 DECAY = 35 / (7200 * 440.5) * (np.pi / 0.1) ** 2  # of the bar's first mode, 1/s
 
 
@@ -43,6 +45,14 @@ def test_the_band_nearly_always_holds_for_two_competing_terms():
     orders, weights = random.uniform(1, 4, (2, 1, 5000)), random.normal(size=(2, 1, 5000))
     limit = extrapolate(SIZES, (weights * SIZES[:, None] ** orders).sum(axis=0), formal=3)
     assert np.mean(abs(limit.value) <= limit.gci) > 0.95  # the confidence that Roache aims at
+
+
+def test_the_scatter_of_rays_neither_gives_an_order_nor_escapes_the_band():
+    random = np.random.default_rng(0)
+    trend = random.normal(size=5000) * SIZES[:, None] ** 3
+    limit = extrapolate(SIZES, trend + random.normal(size=(4, 5000)), formal=3, scatter=1.5)
+    assert not (limit.status == ASYMPTOTIC).any()
+    assert np.mean(abs(limit.value) <= limit.gci + 1.5) > 0.99
 
 
 def sine_bar(folder, **time):
@@ -136,6 +146,21 @@ def test_the_band_holds_the_exchange_between_cylinders():
     inner = found.summary["quantities"]["temperature.inner_W"]
     assert abs(inner["final"] - exact) < inner["band"] < 0.01 * exact
     assert "view_factors_error" in inner
+
+
+def test_the_band_holds_the_temperature_in_a_narrow_gap():
+    """Against crossed strings, to their last digit."""
+    case = fem_oven.load_case(NARROW_GAP)
+    mid = fem_oven.converge(case, workers=0).summary["quantities"]["mid_degC"]
+    assert abs(mid["final"] + 273.15 - 1046.5) - 0.05 < mid["band"] < 0.5
+
+
+def test_an_accuracy_too_coarse_to_set_the_rays_is_refined_until_it_does():
+    changes = {"enclosure.gap.accuracy": 0.1, "mesh.parameters": {"lower": 200, "upper": 200}}
+    found = fem_oven.converge(
+        fem_oven.load_case(NARROW_GAP, changes), refinements=[0.25, 0.5, 1], workers=0
+    )
+    assert found.summary["quantities"]["mid_degC"]["view_factors_error"] > 1e-3
 
 
 @pytest.mark.parametrize(

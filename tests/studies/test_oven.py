@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 import fem_oven
 from fem_oven.mesh.gmsh_driver import run_gmsh
@@ -19,7 +20,7 @@ VOLUMES = {
 
 
 def test_volumes(oven):
-    assert oven.summary["volumes_m3"] == pytest.approx(VOLUMES, rel=2e-3)
+    assert oven.summary["volumes_m3"] == pytest.approx(VOLUMES, rel=8e-4)
 
 
 def test_groups_lie_where_their_names_say(oven):
@@ -37,17 +38,24 @@ def test_groups_lie_where_their_names_say(oven):
     assert np.array_equal(mesh.surface(["radiating", "outer_side", "outer_ends"]), mesh.boundary)
 
 
+def test_the_mesh_is_its_own_mirror_image(oven):
+    """So that a blower on the right is resolved as well as one on the left."""
+    points = oven.mesh.points
+    assert cKDTree(points).query(points * [-1, 1, 1])[0].max() < 1e-9
+
+
 def test_benchmark_cycle(oven):
     reference = np.genfromtxt(
         data_folder("studies") / "oven/benchmark.csv", delimiter=",", names=True
     )
+    assert len(reference) * len(reference.dtype.names[1:]) == 65
     for column in reference.dtype.names[1:]:
         ours = np.interp(reference["time_s"], oven.times, oven.probes[column[:-5]]) - 273.15
-        assert ours == pytest.approx(reference[column], abs=2.5), column
+        assert ours == pytest.approx(reference[column], abs=0.5), column
 
 
 def test_energy_and_undershoot(oven):
-    assert oven.summary["energy_imbalance"] < 1e-4
+    assert oven.summary["energy_imbalance"] < 1e-5
     assert oven.summary["minimum_degC"] > 21.5
     assert oven.energies["heat.main"][-1] == pytest.approx(6500 * 1200 + 1200 * 3600, rel=1e-12)
     assert abs(oven.energies["enclosure.cavity"][-1]) < 1e-3

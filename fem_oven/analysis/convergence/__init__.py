@@ -101,11 +101,23 @@ def _distinct(meshes: Series, case: Case) -> Series:
     return kept
 
 
+def _rays(outcome: Outcome) -> int:
+    return sum(enclosure["rays"] for enclosure in outcome.summary["enclosures"].values())
+
+
 def _other_series(runs: _Runs, mesh: Level, own: Outcome) -> dict[str, Series]:
     """The time steps and the view factors, each varied alone on one mesh."""
     time = runs.case.time
     levels = {"time": time_levels(runs.case, own), "view_factors": view_factor_levels(runs.case)}
     runs.solve(levels["view_factors"] + levels["time"], mesh.changes, "time steps and view factors")
+    # Every facet has a least number of rays, so a finer accuracy may change nothing at first.
+    while rays := levels["view_factors"]:
+        (finest,) = runs.solve(rays[-1:], mesh.changes, "view factors")
+        finer = view_factor_levels(runs.case, [rays[-1].size / 4])
+        exhausted = not finer or finer[0].changes == rays[-1].changes
+        if finest.error or exhausted or _rays(finest) >= 2 * _rays(own):
+            break
+        rays += finer
     series = {
         name: runs.series(some, mesh.changes, f"{name} settings", 3 if name == "time" else 2)
         for name, some in levels.items()
@@ -143,15 +155,17 @@ def _study(runs: _Runs, levels: list[Level], goal: Goal) -> Findings:
     meshes = _distinct(runs.series(levels, fixed, "mesh", 3), runs.case)
 
     # A fixed step errs alike on every mesh, so its error can be taken out; the others are noise.
-    noise, shift, doubt = (np.zeros_like(table_of(own)) for _ in range(3))
+    noise, scatter, shift, doubt = (np.zeros_like(table_of(own)) for _ in range(4))
     for name, one in others.items():
         doubt += one.errors[used[name]]
         if one.limit:
             shift += one.limit.value - one.values[used[name]]
+        elif name == "view_factors":  # each mesh has rays of its own
+            scatter += one.errors[used[name]]
         else:
             noise += one.errors[used[name]]
-    sizes = meshes.sizes
-    limit = extrapolate(sizes, meshes.values, own.summary["order"] + 1, noise, ROUND_OFF * scales)
+    sizes, formal = meshes.sizes, own.summary["order"] + 1
+    limit = extrapolate(sizes, meshes.values, formal, noise, ROUND_OFF * scales, scatter)
     meshes = replace(meshes, limit=limit)
     if (ratio := (sizes[:-1] / sizes[1:]).min()) < 1.2:
         runs.warnings.append(

@@ -108,10 +108,10 @@ def time_levels(case: Case, own: Outcome) -> list[Level]:
     return levels
 
 
-def view_factor_levels(case: Case) -> list[Level]:
+def view_factor_levels(case: Case, factors: Sequence[float] = ACCURACIES) -> list[Level]:
     own = {name: table.accuracy for name, table in case.enclosure.items()}
     levels = []
-    for factor in ACCURACIES if own else ():
+    for factor in factors if own else ():
         changes = {}
         for name, accuracy in own.items():
             scaled = min(max(accuracy * factor, ACCURACY.least), ACCURACY.most)

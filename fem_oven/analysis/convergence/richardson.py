@@ -41,11 +41,13 @@ def extrapolate(
     formal: float,
     noise: np.ndarray | float = 0.0,
     floor: np.ndarray | float = 0.0,
+    scatter: np.ndarray | float = 0.0,
 ) -> Limit:
     """From three or more levels, coarsest first, along the first axis of `values`.
 
     `formal` is the method's order. A change below `noise` may have another cause than the size,
-    and one below `floor` is round-off.
+    and one below `floor` is round-off. `scatter` is an error that each level draws anew, as from
+    rays: an order found within it is chance.
     """
     changes = np.diff(values, axis=0)
     last, before, ratio = changes[-1], changes[-2], sizes[-2] / sizes[-1]
@@ -57,12 +59,12 @@ def extrapolate(
         if len(sizes) > 3:
             earlier = _order(sizes[-4:-1], changes[-3] / before)
             steady &= abs(earlier - order) <= AGREEMENT * order
-            noise = np.where(steady, 0, noise)  # noise does not give the same order twice
+            noise = np.where(steady, 0, noise)  # it errs alike on all levels, it seems
         status = np.select(
             [
                 np.isnan(spread),
                 spread <= floor,
-                abs(last) <= np.maximum(noise, floor),
+                abs(last) <= np.maximum(noise + 2 * scatter, floor),
                 last * before < 0,
                 order == 0,
                 ~steady,

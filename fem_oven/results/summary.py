@@ -38,10 +38,10 @@ def summarise(
     warnings = []
     if error > 1e-3:
         warnings.append(f"The energy balance is off by {error:.2g}; do not trust this result.")
-    warnings += doubts
     zones = model.case.controller.items()
     lags = {name: shortfalls(name, table, times, history) for name, table in zones}
     warnings += [in_words(name, lag) for name, found in lags.items() for lag in found]
+    warnings += doubts
     derived = history_tables(times, history).get("derived.csv", {})
     figures: dict[str, Any] = {"enclosures": {}, "thermoelectric": {}}  # format 1 always has these
     for term in model.terms:

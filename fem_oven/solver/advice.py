@@ -7,7 +7,7 @@ from fem_oven.model.model import Model
 LONG = 10.0  # a step is too long once heat crosses so many node spacings, squared, within it
 
 
-def _finer_cells(model: Model) -> str:
+def finer_cells(model: Model) -> str:
     source = model.case.mesh
     if source.script or source.is_cad:
         finer = f"Set mesh.refinement = {2 * (source.refinement or 1):g}"
@@ -28,4 +28,4 @@ def remedy(model: Model, state: np.ndarray, node: int, step: float, excess: floa
             return "The fixed step is too long there. Remove time.step, so that the steps adapt."
         if not time.step and time.tolerance and excess < 2 * time.tolerance:
             return f"The steps are too long. Set time.tolerance = {excess / 10:.1g}."
-    return f"The cells there are too thick for so steep a profile. {_finer_cells(model)}"
+    return f"The cells there are too thick for so steep a profile. {finer_cells(model)}"

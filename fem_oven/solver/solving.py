@@ -22,6 +22,7 @@ from fem_oven.results.resuming import resumable, warn_of_new_steps
 from fem_oven.results.summary import summarise
 from fem_oven.solver.bounds import Bounds
 from fem_oven.solver.building import build
+from fem_oven.solver.coarseness import Coarseness
 from fem_oven.solver.resources import refuse_large_output
 from fem_oven.solver.steady import steady_state
 from fem_oven.solver.transient import Stepper, output_times
@@ -65,7 +66,7 @@ def _record(
     case, observer = model.case, Observer(model)
     times = output_times(case.time) if case.time else np.zeros(1)
     writer = files.Writer(record, case, model.mesh, times) if record else None
-    bounds = Bounds(model, times)
+    bounds, coarseness = Bounds(model, times), Coarseness(model, times[-1])
     rows: list[Row] = []
     fields: list[np.ndarray] = []
     last: Snapshot | None = None
@@ -80,6 +81,8 @@ def _record(
         ]
         last = observer.snapshot(earlier.times[-1], earlier.field(-1), rows[-1])
         bounds.recall(earlier.times, earlier.history, earlier.field)
+        for index, time in enumerate(earlier.times):
+            coarseness.look(time, earlier.field(index))
         observer.cautions.look(model.instant(last.state, last.time))
         writer.resume(earlier.case, earlier.times, earlier.history)
     notes = {key: value.copy() for key, value in model.notes.items()}
@@ -91,8 +94,9 @@ def _record(
 
     def summary_at(last: Snapshot, history: dict[str, np.ndarray]) -> dict[str, Any]:
         excesses = bounds.floor.excess, bounds.ceiling.excess
-        doubts = bounds.warnings + observer.cautions.warnings
-        return summarise(model, last, times, history, notes, excesses, doubts)
+        doubts = coarseness.added_to(bounds.warnings + observer.cautions.warnings)
+        summary = summarise(model, last, times, history, notes, excesses, doubts)
+        return summary | {"roughness_K": coarseness.by_body}
 
     try:
         # The products here are small, and BLAS's spinning threads would only slow them.
@@ -107,6 +111,7 @@ def _record(
                 snapshots = iter([] if last else [steady])
             for snapshot in snapshots:
                 row, temperature = observer.row(snapshot), snapshot.state[: model.nodes]
+                coarseness.look(snapshot.time, temperature)
                 if writer:
                     writer.add(snapshot.time, temperature, row)
                 else:

@@ -35,7 +35,8 @@ def test_a_steep_conductivity_passes_kirchhoffs_heat(family, curve):
     result = solve_on(bar(family, 10, 10.0), {"conductivity": table(*curve)}, temperature=ends)
     exact = integral(curve, 300, 1900) / 10  # 603.75 W for the rising one
     assert result.powers["temperature.bar_x0"][0] == pytest.approx(exact, rel=1e-6)
-    assert not result.summary["warnings"]
+    # The heat is exact, though ten cells cannot follow the kink in the temperature.
+    assert all("too coarse" in warning for warning in result.summary["warnings"])
 
 
 def test_two_steep_layers_between_a_flux_and_radiation():

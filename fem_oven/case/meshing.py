@@ -40,6 +40,7 @@ class MeshSource(Section):
     thickness: Size | None = None
     refinement: Factor | None = None
     size: Size | None = None
+    sizes: dict[str, Size] = {}
     order: Literal[1, 2] | None = None
     parameters: dict[str, Any] = {}
     priority: Groups = ()
@@ -65,6 +66,7 @@ class MeshSource(Section):
                 "a mesh file cannot be refined, only a script or CAD file",
             ),
             "size": (self.size and not self.is_cad, "it sets the cell size of a CAD file"),
+            "sizes": (self.sizes and not self.is_cad, "it sets cell sizes of a CAD file"),
             "priority": (self.priority and not self.is_cad, "it settles overlaps in a CAD file"),
             "thickness": (self.thickness and self.kind != "planar", 'it needs kind = "planar"'),
         }

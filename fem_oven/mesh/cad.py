@@ -44,4 +44,3 @@ def import_cad(gmsh: Any, path: Path, job: dict[str, Any]) -> None:
         _refuse_small_cells(model, top, job["size"] / back / job["refinement"], job["order"] or 2)
     gmsh.option.setNumber("Mesh.ScalingFactor", back)
     gmsh.option.setNumber("Mesh.MeshSizeMax", job["size"] / back if job["size"] else longest / 10)
-    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 12)

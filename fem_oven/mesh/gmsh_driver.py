@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fem_oven.case.meshing import MeshSource
 from fem_oven.children import Child
@@ -32,8 +33,8 @@ def ready_made(source: MeshSource) -> Path | None:
 
 
 @contextmanager
-def run_gmsh(source: MeshSource) -> Iterator[Path]:
-    """Yield the .msh file, which lasts until the block ends."""
+def run_gmsh(source: MeshSource, heating: dict[str, Any] | None = None) -> Iterator[Path]:
+    """Yield the .msh file, which lasts until the block ends. `heating` sizes a CAD file's cells."""
     scale, path = source.unit or 1.0, source.script or source.file
     assert path
     declared = declared_units(path) if source.is_cad else []
@@ -51,6 +52,9 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             "scale": scale,
             "refinement": source.refinement or 1.0,
             "size": source.size and source.size / scale,
+            "sizes": source.sizes,
+            "heating": heating or {},
+            "kind": source.kind,
             "order": source.order,
             "solid": source.kind in (None, "3d"),
             "parameters": source.parameters,
@@ -79,6 +83,9 @@ def run_gmsh(source: MeshSource) -> Iterator[Path]:
             raise InputError(
                 f"Gmsh stopped with status {done.returncode} ({last}); try the geometry in Gmsh"
             )
+        if (notes := out.with_name("warnings.json")).exists():
+            for warning in json.loads(notes.read_text()):
+                log.warning("%s", warning)
         yield out
 
 

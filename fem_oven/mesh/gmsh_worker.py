@@ -158,22 +158,33 @@ def run(job: dict[str, Any]) -> None:
     gmsh.option.setNumber("Mesh.MeshSizeFactor", 1 / job["refinement"])
     path = Path(job["path"])
     pilot = Pilot(gmsh, job["order"], partial(_report, Path(job["out"]).parent))
-    gmsh.model.mesh.generate, gmsh.model.mesh.refine = pilot.generate, pilot.refine
     cap_memory()
     runners: dict[str, Any] = {".py": _run_python, ".geo": partial(_run_geo, pilot=pilot)}
+    if path.suffix.lower() in runners:
+        gmsh.model.mesh.generate, gmsh.model.mesh.refine = pilot.generate, pilot.refine
     runners.get(path.suffix.lower(), import_cad)(gmsh, path, job)
     if (dim := gmsh.model.getDimension()) < 2:
         remedy = "is synchronize() called?" if path.suffix.lower() == ".py" else "add one"
         raise InputError(f"it leaves Gmsh without a surface or a volume; {remedy}")
-    if not len(gmsh.model.mesh.getElementTypes(dim)):
-        gmsh.model.mesh.generate(dim)
-    if job["order"] == 2 and not _is_quadratic(gmsh, dim):
-        gmsh.model.mesh.setOrder(2)  # here, where the new nodes can follow the geometry
-    _untangle(gmsh, dim)
+    if path.suffix.lower() in runners:
+        _finish(gmsh, dim, job["order"])
+    else:
+        from fem_oven.mesh.cad_meshing.mesher import mesh_cad
+
+        Path(job["out"]).with_name("warnings.json").write_text(json.dumps(mesh_cad(gmsh, job)))
     for option, value in (("Binary", 1), ("MshFileVersion", 4.1)):
         gmsh.option.setNumber(f"Mesh.{option}", value)
     gmsh.option.setNumber("Mesh.SaveAll", not gmsh.model.getPhysicalGroups(dim))
     gmsh.write(job["out"])
+
+
+def _finish(gmsh: Any, dim: int, order: int | None) -> None:
+    """Whatever a script has left undone."""
+    if not len(gmsh.model.mesh.getElementTypes(dim)):
+        gmsh.model.mesh.generate(dim)
+    if order == 2 and not _is_quadratic(gmsh, dim):
+        gmsh.model.mesh.setOrder(2)  # here, where the new nodes can follow the geometry
+    _untangle(gmsh, dim)
 
 
 def _is_quadratic(gmsh: Any, dim: int) -> bool:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fem_oven.case.schema import Case
 from fem_oven.case.text import read_text
 from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh
+from fem_oven.mesh.cad_meshing.heating import heating_of
 from fem_oven.mesh.checks import refuse_inverted
 from fem_oven.mesh.flaws import recorded, unpinched, with_pinches
 from fem_oven.mesh.formats import exodus, general
@@ -70,12 +72,12 @@ def read_file(path: Path) -> RawMesh:
         raise InputError(f"'{path}' is damaged ({error}); export the mesh again") from error
 
 
-def read_source(source: MeshSource) -> RawMesh:
+def read_source(source: MeshSource, heating: dict[str, Any] | None = None) -> RawMesh:
     if source.file and not source.is_cad:
         return read_file(source.file)
     if shipped := ready_made(source):
         return read_file(shipped)
-    with run_gmsh(source) as path:
+    with run_gmsh(source, heating) as path:
         flaws, outdated = recorded(path)
         return replace(read_file(path), flaws=flaws, outdated=outdated)
 
@@ -103,9 +105,11 @@ def warn_of_contradictions(raw: RawMesh, mesh: Mesh, unit: float) -> None:
         )
 
 
-def mesh_of(source: MeshSource, bodies: Collection[str] = ()) -> Mesh:
+def mesh_of(
+    source: MeshSource, bodies: Collection[str] = (), heating: dict[str, Any] | None = None
+) -> Mesh:
     """In metres, with its cells not yet checked. If `bodies` asks for "all", that is every cell."""
-    raw, unit = read_source(source), source.unit or 1.0
+    raw, unit = read_source(source, heating), source.unit or 1.0
     mesh = build_mesh(raw, unit, source.kind, source.order)
     mesh = replace(mesh, thickness=source.thickness) if source.thickness else mesh
     warn_of_contradictions(raw, mesh, unit)
@@ -121,7 +125,7 @@ def load_mesh(case: Case) -> Mesh:
     """Return the mesh of a `case` in metres, with its cells checked and its surfaces added."""
     source = case.mesh
     with blame("mesh.file" if source.file else "mesh.script", case.path):
-        mesh = mesh_of(source, case.bodies)
+        mesh = mesh_of(source, case.bodies, heating_of(case))
         refuse_inverted(mesh)
         add_selections(mesh, case.surfaces)
     return mesh

@@ -18,6 +18,7 @@ from fem_oven.case.includes import includes
 from fem_oven.case.schema import Case, case_from_source
 from fem_oven.errors import InputError, SolveError
 from fem_oven.fem.mesh import Mesh
+from fem_oven.mesh.cad_meshing.heating import heating_of
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.results.history import columns
 from fem_oven.results.tables import history_tables
@@ -133,7 +134,8 @@ class JobSolver:
 
     def _mesh(self, case: Case) -> Mesh:
         files = [case.mesh.file or case.mesh.script, *includes(case.mesh).files.values()]
-        key = repr((case.mesh, case.surfaces, [f.stat().st_mtime_ns for f in files if f]))
+        stamps = [file.stat().st_mtime_ns for file in files if file]
+        key = repr((case.mesh, case.surfaces, heating_of(case), stamps))
         self.meshes[key] = self.meshes.pop(key) if key in self.meshes else load_mesh(case)
         if len(self.meshes) > MESHES_KEPT:
             del self.meshes[next(iter(self.meshes))]

@@ -14,6 +14,7 @@ from fem_oven.errors import InputError, blame, nearest
 from fem_oven.fem.mesh import Mesh
 from fem_oven.fem.region import Region
 from fem_oven.mesh import flaws
+from fem_oven.mesh.cad_meshing.heating import heating_of
 from fem_oven.mesh.checks import jacobian_ratios, refuse_inverted, where
 from fem_oven.mesh.gmsh_driver import ready_made
 from fem_oven.mesh.inventory import Rows, body_rows, surface_rows
@@ -110,7 +111,7 @@ def _mesh(draft: Draft, announce: Callable[[Path], None]) -> Mesh:
     try:
         refuse_large_mesh(case.replace({"surfaces": {}}))
         with blame("mesh.file" if case.mesh.file else "mesh.script"):
-            return mesh_of(case.mesh, case.bodies)
+            return mesh_of(case.mesh, case.bodies, heating_of(case))
     except InputError as error:
         raise draft.failure(error) from None
 

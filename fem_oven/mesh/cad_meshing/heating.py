@@ -1,0 +1,96 @@
+"""What a case says about the mesh that it needs. Nothing here knows the geometry.
+
+Properties and times are rounded to powers of two, so that small changes leave the mesh alone.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case import loads
+from fem_oven.case.functions import Constant, Function, Table
+from fem_oven.case.materials import Material
+from fem_oven.case.schema import Case, functions
+
+ROOM = 300.0  # K
+FIERCE = 1e6  # W/(m² K): a fixed temperature
+RADIANT = 100.0  # W/(m² K): 4σT³ at about 500 °C; also assumed for a formula
+
+
+def stepped(value: float) -> float:
+    return 2.0 ** round(math.log2(value)) if 0 < value < math.inf else math.inf
+
+
+def _time_scale(case: Case) -> float:
+    """The shortest span in s over which the user can see the temperature change.
+
+    Under a set point that never jumps, fronts are gentler, as if the span were four times as long.
+    """
+    if not (time := case.time):
+        return math.inf
+    jumps = [f.jumps for _, f in functions(case.physics) if isinstance(f, Table)]
+    spans = [np.diff(np.unique([0, *times])) for times in (time.output_at, *jumps)]
+    shortest = np.concatenate([[time.end / 20, time.output_every or time.end], *spans]).min()
+    gentle = bool(case.controller) and not any(map(len, jumps))
+    return 4**gentle * stepped(max(shortest, time.end / 1000))
+
+
+def _properties(material: Material, temperature: float) -> tuple[float, float]:
+    """The least conductivity and its diffusivity."""
+    rows = material.conductivity
+    diagonal = rows[0] if len(rows) == 1 else [row[n] for n, row in enumerate(rows)]
+    factors = [f for f in (material.density, material.specific_heat) if f]
+    at = np.array([temperature])
+    with np.errstate(all="ignore"):
+        conductivity = min(np.min(entry(temperature=at)) for entry in diagonal)
+        diffusivity = conductivity / np.prod([np.min(f(temperature=at)) for f in factors])
+    return stepped(conductivity), stepped(diffusivity)
+
+
+def _coefficient(table: object) -> float:
+    value: Function | float = getattr(table, "coefficient", 0.0)
+    if isinstance(table, loads.FixedTemperature):
+        return FIERCE
+    if isinstance(value, Function):
+        known = value.values if isinstance(value, Table) else [getattr(value, "value", RADIANT)]
+        value = max(known)
+    return stepped(value) if value else 0.0
+
+
+def heating_of(case: Case) -> dict[str, Any]:
+    """In SI, and fit for JSON. Two cases with one `mesh` table and this alike have one mesh."""
+    if not case.mesh.is_cad:
+        return {}
+    start = case.initial and case.initial.temperature
+    temperature = start.value if isinstance(start, Constant) else ROOM
+    driven = {load for zone in case.controller.values() for load in zone.heater + zone.cooler}
+    sources, faces = [*case.initial.bodies] if case.initial else [], []
+    tables = case.load_tables | {f"temperature.{n}": t for n, t in case.temperature.items()}
+    for name, table in tables.items():
+        sources += getattr(table, "body", ())
+        radiant = isinstance(table, loads.Enclosure)
+        surfaces = [*table.emissivity] if radiant else getattr(table, "surface", ())
+        level = getattr(table, "ambient", getattr(table, "value", None))
+        # A room as warm as the start sends no front into a wall.
+        calm = isinstance(level, Constant) and abs(level.value - temperature) < 10
+        calm &= not any("time" in function.depends for _, function in functions(table))
+        if surfaces:
+            faces.append(
+                {
+                    "surfaces": surfaces,
+                    "coefficient": _coefficient(table),
+                    "radiant": radiant,
+                    "calm": calm and not radiant and name not in driven,
+                }
+            )
+    return {
+        "time": _time_scale(case),
+        "bodies": {
+            name: (body.material, *_properties(case.materials[body.material], temperature))
+            for name, body in case.bodies.items()
+        },
+        "sources": sources,
+        "faces": faces,
+        "selections": {name: dict(selection) for name, selection in case.surfaces.items()},
+    }

@@ -1,0 +1,170 @@
+"""Cell sizes and the depths of layers, from the user's sizes and from where heat enters."""
+
+import math
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fem_oven.case.meshing import Selection
+from fem_oven.errors import InputError, suggestion
+from fem_oven.fem.mesh import Mesh
+from fem_oven.mesh.cad_meshing.heating import RADIANT, stepped
+from fem_oven.mesh.cad_meshing.pieces import Entity, Piece, numbered
+from fem_oven.mesh.cad_meshing.solids import Solids
+from fem_oven.mesh.raw import Elements, RawMesh, build_mesh
+from fem_oven.mesh.selection import add_selections
+from fem_oven.patterns import matching
+
+
+@dataclass
+class Plan:
+    """In Gmsh's lengths, before `refinement` divides them."""
+
+    sizes: dict[Entity, float]  # of solids and faces
+    depths: dict[tuple[int, int], float] = field(default_factory=dict)  # by face and solid
+    patches: list[tuple[Entity, Entity, float]] = field(default_factory=list)  # face, heater, size
+    rims: dict[Entity, float] = field(default_factory=dict)  # sizes where strong cooling ends
+
+
+def plain_plan(solids: Solids, size: float) -> Plan:
+    """A small solid gets cells of down to half the `size`."""
+    extents = {solid: np.ptp(solids.box(solid), axis=0).max() for solid in solids.all}
+    sizes = {solid: float(np.clip(x / 4, size / 2, size)) for solid, x in extents.items()}
+    return Plan(sizes | {face: size for face in solids.faces if not solids.owners(face)})
+
+
+class Groups:
+    """The CAD entities of a case's groups, found on a trial mesh."""
+
+    def __init__(self, solids: Solids, pieces: list[Piece], job: dict[str, Any]) -> None:
+        points, rows = numbered(pieces)
+        raw = RawMesh(points)
+        for piece, nodes in zip(pieces, rows, strict=True):
+            if piece.shape.dim == solids.dim or solids.owners(piece.entity):
+                names = (*solids.names(piece.entity), f"\0{piece.tag}")
+                raw.elements.append(Elements(piece.shape.family, nodes, names))
+        self.mesh: Mesh = build_mesh(raw, solids.metres, job["kind"])
+        self.members = {
+            (dim, int(name[1:])): groups.pop(name)
+            for dim, groups in enumerate((self.mesh.surfaces, self.mesh.bodies), solids.dim - 1)
+            for name in [*groups]
+            if name[0] == "\0"
+        }
+        self.mesh.bodies.setdefault("all", np.arange(self.mesh.cell_count))
+        selections = job["heating"].get("selections", {})
+        self.stated = [*self.mesh.bodies, *self.mesh.surfaces, *selections]
+        with suppress(InputError):  # it is raised again on the final mesh
+            add_selections(
+                self.mesh, {name: Selection.model_construct(**s) for name, s in selections.items()}
+            )
+
+    def named(self, pattern: str) -> list[str]:
+        return [name for name in matching(pattern, self.stated) if name != "all" or name == pattern]
+
+    def entities(self, patterns: list[str], dim: int) -> list[Entity]:
+        groups = self.mesh.bodies if dim == self.mesh.dim else self.mesh.surfaces
+        ids = [groups[name] for p in patterns for name in self.named(p) if name in groups]
+        held = set(np.concatenate([[], *ids]).tolist())
+        return [e for e, own in self.members.items() if e[0] == dim and held.intersection(own)]
+
+
+def _given_sizes(solids: Solids, groups: Groups, sizes: dict[str, float]) -> dict[Entity, float]:
+    """Where several apply, the least."""
+    given: dict[Entity, float] = {}
+    for name, size in sorted(sizes.items(), key=lambda item: -item[1]):
+        if not groups.named(name):
+            remedy = suggestion(name, groups.stated)
+            raise InputError(f"no body or surface is named so; {remedy}", f"mesh.sizes.{name}")
+        found = groups.entities([name], solids.dim) + groups.entities([name], solids.dim - 1)
+        if not found:
+            raise InputError(
+                "this surface selects no face at the default size; give the size to its body",
+                f"mesh.sizes.{name}",
+            )
+        given |= dict.fromkeys(found, size / solids.metres)
+    return given
+
+
+def _patches(solids: Solids, face: Entity, heaters: list[Entity], size: float) -> list[Any]:
+    """A heater casts a hot patch about as wide as its distance and its own width together."""
+    patches, (low, high) = [], solids.box(face)
+    for heater in heaters:
+        width, box = 2 * solids.thickness(heater), solids.box(heater)
+        if width + max(*(low - box[1]), *(box[0] - high), 0) < size:
+            gap = min(solids.model.occ.getDistance(*face, *s)[0] for s in solids.sides(heater))
+            if 1e-6 * size < gap < size - width:
+                patches.append((face, heater, max(gap + width, size / 2)))
+    return patches
+
+
+def _bury(
+    solids: Solids, materials: dict[Entity, Any], ages: dict[Entity, float]
+) -> dict[tuple[Entity, Entity], float]:
+    """The time scale of the front that enters each solid through each of its buried faces.
+
+    `ages` are those of the fronts in the heated solids. A wall of thickness t adds t² / α.
+    """
+    entering, ages, done = {}, dict(ages), set()
+    while waiting := sorted(ages.keys() - done):
+        done.add(solid := min(waiting, key=ages.__getitem__))
+        name, _, diffusivity = materials[solid]
+        age = ages[solid] + solids.thickness(solid) ** 2 / diffusivity
+        for face in solids.sides(solid):
+            for other in set(solids.owners(face)) - {solid} & materials.keys():
+                ages[other] = min(ages.get(other, age), age)
+                if materials[other][0] != name and ages[other] >= ages[solid]:
+                    entering[face, other] = age
+    return entering
+
+
+def full_plan(solids: Solids, groups: Groups, plain: Plan, job: dict[str, Any]) -> Plan:
+    """Heat reaches δ = √(α τ) deep in the time τ.
+
+    The first layer is δ / 2 thick, or 2 k / h where that is less, but at least δ / 4.
+    """
+    given = _given_sizes(solids, groups, job["sizes"])
+    plan, heating, unit = Plan(plain.sizes | given), job["heating"], solids.metres
+    if not heating:
+        return plan
+    materials = {
+        solid: (material, k / unit, diffusivity / unit**2)  # k / h is then in Gmsh's lengths
+        for name, (material, k, diffusivity) in heating["bodies"].items()
+        for solid in groups.entities([name], solids.dim)
+    }
+    time = heating["time"]
+    heaters = [s for s in groups.entities(heating["sources"], solids.dim) if s in materials]
+    ages = dict.fromkeys(heaters, time)
+
+    def layer(face: Entity, solid: Entity, age: float, film: float = math.inf) -> None:
+        reach = math.sqrt(materials[solid][2] * age)
+        depth = stepped(max(reach / 4, min(reach / 2, 2 * film)) * unit) / unit
+        if depth < min(plain.sizes[solid], solids.thickness(solid)) / 2:
+            # A finer size keeps its proportion to the layers, as under `refinement`.
+            least = min(plan.sizes[solid], plan.sizes.get(face, math.inf))
+            depth *= min(1, least / plain.sizes[solid])
+            key = face[1], solid[1]
+            plan.depths[key] = min(depth, plan.depths.get(key, depth))
+
+    for load in heating["faces"]:
+        faces = groups.entities(load["surfaces"], solids.dim - 1)
+        uses = Counter(side for face in faces for side in solids.sides(face))
+        for face, solid in ((f, s) for f in faces for s in solids.owners(f) if s in materials):
+            k, size = materials[solid][1], plain.sizes[solid]
+            film = k / load["coefficient"] if load["coefficient"] else math.inf
+            if not load["calm"] or solid in heaters:
+                ages[solid] = time
+                layer(face, solid, time, film)
+            if load["radiant"] and k / RADIANT < size / 4:
+                others = [heater for heater in heaters if heater != solid]
+                plan.patches += _patches(solids, face, others, size)
+            if size / 1000 < film < size / 10:  # the flux is singular where the cooling ends
+                for side in solids.sides(face):
+                    if uses[side] == 1 and (solids.dim == 2 or len(solids.owners(side)) > 1):
+                        plan.rims[side] = max(2 * film, size / 32)
+    if time < math.inf:
+        for (face, solid), age in _bury(solids, materials, ages).items():
+            layer(face, solid, age)
+    return plan

@@ -8,15 +8,21 @@ MAX_DIVISIONS = 64
 STRIP_ENDS = np.array([[0, 1, 0], [1, 1, 0]])  # the segment's end under each corner of its strip
 
 
-def _divisions(nodes: np.ndarray, edges: list[tuple[int, int, int]], turn: float) -> np.ndarray:
-    """Segments for each edge, a power of two, so that none bends by more than `turn` radians."""
+def _divisions(
+    nodes: np.ndarray, edges: list[tuple[int, int, int]], turn: float, sag: float = np.inf
+) -> np.ndarray:
+    """Segments for each edge, a power of two, so that none bends by more than `turn` radians.
+
+    Nor does one lie further than `sag` from the edge.
+    """
     first, last, middle = (nodes[:, list(column)] for column in zip(*edges, strict=True))
     chord = last - first
     length = np.linalg.norm(chord, axis=-1, keepdims=True).clip(1e-300)
     bulge, along = middle - (first + last) / 2, chord / length
     bulge -= along * (bulge * along).sum(axis=-1, keepdims=True)
-    bend = 8 * np.linalg.norm(bulge, axis=-1) / length[..., 0]
-    return (2 ** np.ceil(np.log2((bend / turn).clip(1, MAX_DIVISIONS)))).astype(int)
+    height = np.linalg.norm(bulge, axis=-1)
+    needed = np.maximum(8 * height / length[..., 0] / turn, np.sqrt(height / sag))
+    return (2 ** np.ceil(np.log2(needed.clip(1, MAX_DIVISIONS)))).astype(int)
 
 
 def _lattice(family: str, nu: int, nv: int) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +58,7 @@ def _located(nodes: np.ndarray, block: Block) -> np.ndarray:
 
 
 def triangles(
-    points: np.ndarray, block: Block, turn: float, located: bool = False
+    points: np.ndarray, block: Block, turn: float, located: bool = False, sag: float = np.inf
 ) -> tuple[np.ndarray, np.ndarray]:
     """Corners as (triangle, corner, xyz), and the row of the block that each belongs to.
 
@@ -61,7 +67,7 @@ def triangles(
     shape, nodes = block.shape, points[block.nodes]
     counts = np.ones((len(block), shape.corner_count), int)
     if shape.order == 2:
-        counts = _divisions(nodes, [tuple(edge) for _, edge in shape.faces], turn)
+        counts = _divisions(nodes, [tuple(edge) for _, edge in shape.faces], turn, sag)
     corners, owners, nodes = [], [], _located(nodes, block) if located else nodes
     patterns, which = np.unique(counts, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):

@@ -12,7 +12,7 @@ from fem_oven.radiation.scene import Scene
 
 log = logging.getLogger(__name__)
 
-METHOD = "6"  # part of the cache key: raise it whenever the numbers would change
+METHOD = "7"  # part of the cache key: raise it whenever the numbers would change
 # The limit for links, over the root of the number of rays. Its error then falls as their noise
 # does, and is about as large.
 COMPRESSION = 0.009
@@ -70,6 +70,7 @@ class Exchange:
 
 
 def _compute(scene: Scene, accuracy: float, closed: bool) -> Arrays:
+    from fem_oven.radiation.chords import triangles_of
     from fem_oven.radiation.closure import close_rays
     from fem_oven.radiation.clusters import Clusters
     from fem_oven.radiation.facets import Facets
@@ -79,7 +80,7 @@ def _compute(scene: Scene, accuracy: float, closed: bool) -> Arrays:
     from fem_oven.radiation.tally import Tally
     from fem_oven.radiation.tiles import PARTS
 
-    caster = Caster(scene, scene.triangles(accuracy), ray_counts(scene, accuracy))
+    caster = Caster(scene, triangles_of(scene, accuracy), ray_counts(scene, accuracy))
     facets = Facets.of(scene)
     tally, errors = Tally(facets, Clusters.of(scene)), []
     buried, leak = np.zeros(len(scene.areas)), np.zeros((2, 3))

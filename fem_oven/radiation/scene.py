@@ -11,6 +11,8 @@ from fem_oven.fem.mesh import Block
 from fem_oven.fem.quadrature import area_vectors, tangents
 from fem_oven.mesh import tessellation
 
+MOST_TURN = 0.3  # radians
+
 
 @dataclass(frozen=True, eq=False)
 class Triangles:
@@ -84,13 +86,16 @@ class Scene:
             corners = np.concatenate([corners, image])
         return corners
 
-    def triangles(self, accuracy: float) -> Triangles:
-        """Chords shorten a curve by turn²/24, which sets how finely `accuracy` needs it cut."""
-        turn = (8 if self.kind == "3d" else 1) * np.sqrt(accuracy)
+    def triangles(self, accuracy: float, sag: float = np.inf) -> Triangles:
+        """Chords shorten a curve by turn²/24, which sets how finely `accuracy` needs it cut.
+
+        In 3-D they also keep within `sag` (m) of it.
+        """
+        turn = min((8 if self.kind == "3d" else 1) * np.sqrt(accuracy), MOST_TURN)
         # Revolved, a long radial segment gives slivers whose boxes all overlap, which slows rays.
         widest = self.points[:, 0].max() / 24 if self.kind == "axisymmetric" else np.inf
         cut = (
-            tessellation.triangles
+            partial(tessellation.triangles, sag=sag)
             if self.kind == "3d"
             else partial(tessellation.segments, widest=widest)
         )

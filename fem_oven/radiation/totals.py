@@ -5,6 +5,7 @@ from scipy import sparse
 
 from fem_oven.cache import Arrays
 from fem_oven.compiled import kernel
+from fem_oven.radiation.chords import triangles_of
 from fem_oven.radiation.closure import close_rays, close_rows
 from fem_oven.radiation.contour import exact_exchange
 from fem_oven.radiation.facets import Facets
@@ -31,7 +32,7 @@ def totals(scene: Scene, group: np.ndarray, accuracy: float, closed: bool) -> Ar
 
     Flat pairs with nothing between them are exact. What is covered stands on the diagonal.
     """
-    triangles, counts = scene.triangles(accuracy), ray_counts(scene, accuracy)
+    triangles, counts = triangles_of(scene, accuracy), ray_counts(scene, accuracy)
     exact = exact_exchange(scene, triangles, counts.sum())
     if exact is not None and not np.isnan(exact).any():
         counts = ray_counts(scene, max(accuracy, SCOUTING))

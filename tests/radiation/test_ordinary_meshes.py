@@ -8,7 +8,8 @@ from scipy.integrate import dblquad
 from support import SIGMA, bricks, case_for, solve_on
 
 import fem_oven
-from fem_oven.mesh.raw import build_mesh
+from fem_oven.fem.shapes import SHAPES
+from fem_oven.mesh.raw import Elements, RawMesh, build_mesh
 
 CASES = Path(__file__).parent / "cases"
 
@@ -102,3 +103,39 @@ def test_emissivity_that_varies_within_a_facet():
     )
     exact = SIGMA * (1500.0**6 - 500.0**6) / (6 * 2000 * 1000)
     assert -result.powers["enclosure.e"][0] == pytest.approx(exact, rel=1e-4)
+
+
+def tube(name, radii, cells, length):
+    """One layer of 27-node cells, with the surfaces NAME_in and NAME_out."""
+    i, j, k = (2 * SHAPES["hexahedron", 2].points).astype(int).T
+    radius, angle, z = np.meshgrid(
+        np.linspace(*radii, 3),
+        np.arange(2 * cells) * np.pi / cells,
+        [0, length / 2, length],
+        indexing="ij",
+    )
+    points = np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=-1).reshape(-1, 3)
+    nodes = (i * 2 * cells + (j + 2 * np.arange(cells)[:, None]) % (2 * cells)) * 3 + k
+    sides = {"in": nodes[:, [0, 3, 7, 4]], "out": nodes[:, [1, 2, 6, 5]]}
+    faces = [Elements("quad", rows, (f"{name}_{side}",)) for side, rows in sides.items()]
+    return points, [Elements("hexahedron", nodes, (name,)), *faces]
+
+
+def test_curved_shields_closer_than_their_chords_sag():
+    """0.5 mm apart at a radius of 200 mm, on unlike meshes. Only the rims lose a little."""
+    inner, parts = tube("inner", (0.199, 0.2), 25, 0.1)
+    outer, others = tube("outer", (0.2005, 0.2015), 28, 0.1)
+    parts += [Elements(e.family, e.nodes + len(inner), e.groups) for e in others]
+    held = {"inner_out": "1000 K", "outer_in": "0 K"}
+    result = solve_on(
+        build_mesh(RawMesh(np.vstack([inner, outer]), parts)),
+        temperature={name: {"surface": name, "value": value} for name, value in held.items()},
+        enclosure={
+            "gap": {"emissivity": dict.fromkeys(held, 1), "ambient": "0 K", "accuracy": 0.003}
+        },
+    )
+    emitted = SIGMA * 1000**4 * 2 * np.pi * 0.2 * 0.1
+    assert result.powers["temperature.inner_out"][0] == pytest.approx(emitted, rel=1e-3)
+    assert -result.powers["temperature.outer_in"][0] == pytest.approx(
+        emitted * (1 - 0.005), rel=2e-3
+    )

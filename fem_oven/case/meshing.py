@@ -87,11 +87,20 @@ def _span(raw: object) -> tuple[float, float]:
 Span = Annotated[tuple[float, float], PlainValidator(_span)]
 
 
+def _facing(raw: object) -> str | tuple[float, ...]:
+    if isinstance(raw, list) and len(raw) in (2, 3):
+        return tuple(map(LENGTH.quantity, raw))
+    if raw != "outside":
+        raise InputError('must be "outside", or a point in a cavity such as [0, 0, "90 mm"]')
+    return "outside"
+
+
 class Selection(Section):
     """The outer faces that meet every condition given.
 
     A face's corners must all lie in each span. `radius` is the distance from the z axis, or x in an
-    axisymmetric model; `normal` takes faces that look within 10° of it; `exclude` names surfaces.
+    axisymmetric model; `normal` takes faces that look within 10° of it; `exclude` names surfaces;
+    `facing` is "outside" or a point, and takes the faces that border that empty space.
     """
 
     body: Groups | None = None
@@ -100,6 +109,7 @@ class Selection(Section):
     z: Span | None = None
     radius: Span | None = None
     normal: Annotated[tuple[float, ...], vector(Dimension("1"))] | None = None
+    facing: Annotated[str | tuple[float, ...], PlainValidator(_facing)] | None = None
     exclude: Groups | None = None
 
     @model_validator(mode="after")

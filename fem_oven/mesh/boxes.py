@@ -5,7 +5,7 @@ import numpy as np
 BITS = 16  # of each coordinate, in the order that keeps neighbours together
 
 
-def _morton(points: np.ndarray) -> np.ndarray:
+def morton(points: np.ndarray) -> np.ndarray:
     span = max(np.ptp(points, axis=0).max(), 1e-300)
     cells = ((points - points.min(axis=0)) / span * (2**BITS - 1)).astype(np.int64)
     code = np.zeros(len(points), np.int64)
@@ -19,7 +19,7 @@ def overlapping(low: np.ndarray, high: np.ndarray, labels: np.ndarray) -> np.nda
     """As (2, pair), the boxes with different labels that overlap. The lower label comes first."""
     if not len(labels):
         return np.empty((2, 0), int)
-    order = np.lexsort((_morton(low + high), labels))
+    order = np.lexsort((morton(low + high), labels))
     # A column a node: its box and its range of labels, the upper ends negated.
     levels = [np.vstack([low.T, labels, -high.T, -labels])[:, order]]
     while (count := levels[-1].shape[1]) > 1:

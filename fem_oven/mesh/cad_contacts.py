@@ -18,6 +18,7 @@ SLENDER = 5e-3
 HAIRLINE, HAIRLINE_SHARE = 5e-4, 1e-4
 TOUCHING = 1e-6  # in Gmsh's units: ten times OpenCASCADE's tolerance
 CLOUDS = (1000, 20_000)  # points on a face
+MOST_NEAR = 100  # of those, for which it pays to ask whether the face reaches them
 STRIP = 0.02  # of a radius: the gap that is suggested for a line of contact
 FACETING = 2e-3  # of a radius: by how much quadratic cells may miss a curved face
 
@@ -94,16 +95,20 @@ class Survey:
         radius, points = ours.spacing + theirs.spacing + reach, ours.tree.data
         low, high = theirs.tree.mins - radius, theirs.tree.maxes + radius
         near = np.flatnonzero(((low <= points) & (points <= high)).all(axis=1))
-        near = near[theirs.tree.query(points[near], distance_upper_bound=radius)[0] < np.inf]
-        if face[0] == 1 or not 0 < len(near) < 300:
-            return len(near) > 0
+        for stride in (len(near) // 50 + 1, 1):  # a few points may show that too many are near
+            apart = theirs.tree.query(points[near[::stride]], distance_upper_bound=radius)[0]
+            if stride * (apart < np.inf).sum() > (MOST_NEAR if face[0] == 2 else 0):
+                return True
+        if not len(near := near[apart < np.inf]):
+            return False
         return any(self.model.isInside(*face, at, True) for at in ours.grid[near]) or any(
             self._comes_near(curve, other, count, reach) for curve in self.rims[face] if curve[0]
         )
 
     def _may_meet(self, faces: tuple[Entity, Entity], reach: float) -> bool:
         """A quick bound, as OpenCASCADE takes 0.1 s for the distance between two curved faces."""
-        ways = faces, faces[::-1]
+        # A plane goes first, as its trimming tells most.
+        ways = sorted((faces, faces[::-1]), key=lambda way: self.model.getType(*way[0]) != "Plane")
         return all(self._comes_near(*way, count, reach) for count in CLOUDS for way in ways)
 
     def _near_faces(self, reach: float) -> Iterator[tuple[Entity, Entity]]:

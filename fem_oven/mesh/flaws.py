@@ -24,6 +24,19 @@ def recorded(mesh_file: Path) -> tuple[list[Flaw], list[str]]:
     return [Flaw(kind, tuple(bodies), *rest) for kind, bodies, *rest in flaws], former
 
 
+def rescaled(flaws: Collection[Flaw], factor: float) -> tuple[Flaw, ...]:
+    return tuple(
+        Flaw(
+            kind,
+            bodies,
+            size * factor ** (len(at) if kind in OVERLAPS else 1),
+            [factor * x for x in at],
+            factor * gap,
+        )
+        for kind, bodies, size, at, gap in flaws
+    )
+
+
 def millimetres(size: float, power: int = 1, digits: int = 3) -> str:
     return f"{float(f'{size * 1e3**power:.{digits}g}'):g} mm{['', '²', '³'][power - 1]}"
 

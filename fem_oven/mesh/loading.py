@@ -105,6 +105,15 @@ def warn_of_contradictions(raw: RawMesh, mesh: Mesh, unit: float) -> None:
         )
 
 
+def as_assembled(
+    mesh: Mesh, raw: RawMesh, source: MeshSource, bodies: Collection[str] = ()
+) -> Mesh:
+    """With its lines of contact parted or noted, and no former names but those in `bodies`."""
+    for name in set(raw.outdated).difference(bodies):
+        mesh.bodies.pop(name, None)
+    return unpinched(mesh, mesh.flaws) if source.is_cad else with_pinches(mesh)
+
+
 def mesh_of(
     source: MeshSource, bodies: Collection[str] = (), heating: dict[str, Any] | None = None
 ) -> Mesh:
@@ -113,9 +122,7 @@ def mesh_of(
     mesh = build_mesh(raw, unit, source.kind, source.order)
     mesh = replace(mesh, thickness=source.thickness) if source.thickness else mesh
     warn_of_contradictions(raw, mesh, unit)
-    for name in set(raw.outdated).difference(bodies):
-        mesh.bodies.pop(name, None)
-    mesh = unpinched(mesh, mesh.flaws) if source.is_cad else with_pinches(mesh)
+    mesh = as_assembled(mesh, raw, source, bodies)
     if "all" in bodies:
         mesh.bodies.setdefault("all", np.arange(mesh.cell_count))
     return mesh

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh.checks import edge_lengths
 from fem_oven.mesh.faceting import centre_normals
 from fem_oven.patterns import spelt_out
+
+if TYPE_CHECKING:
+    from fem_oven.mesh.spaces import Spaces
 
 SLACK = 1e-3  # of a cell's shortest edge: forgives rounded coordinates, yet parts thin layers
 CONE = np.cos(np.radians(10))
@@ -35,13 +39,27 @@ def _matches(mesh: Mesh, faces: Block, selection: Selection, shortest: np.ndarra
     return kept
 
 
-def _select(mesh: Mesh, selection: Selection, key: str, shortest: np.ndarray) -> np.ndarray:
+def _facing(spaces: "Spaces", place: str | tuple[float, ...]) -> np.ndarray:
+    if isinstance(place, str):
+        return spaces.outside
+    if len(place) < (dim := spaces.mesh.dim) or any(place[dim:]):
+        raise InputError(f"needs {dim} coordinates in this mesh")
+    return spaces.cavity_at(np.array(place[:dim]))
+
+
+def _select(
+    mesh: Mesh, selection: Selection, key: str, shortest: np.ndarray, spaces: "Spaces | None"
+) -> np.ndarray:
     if mesh.dim == 2 and (selection.z or any((selection.normal or ())[2:])):
         raise InputError("a 2-D mesh has no z; use x and y", key)
     with blame(f"{key}.body"):
         outer = mesh.outer_faces(mesh.body(selection.body)) if selection.body else mesh.boundary
     if not len(outer):
         raise InputError("has no outer face, as other bodies enclose it", f"{key}.body")
+    if selection.facing and spaces:
+        with blame(f"{key}.facing"):
+            if not len(outer := np.intersect1d(outer, _facing(spaces, selection.facing))):
+                raise InputError("no face of that body borders this space; choose another")
     blocks = mesh.faces(outer)
     found = [block.ids[_matches(mesh, block, selection, shortest)] for block in blocks]
     with blame(f"{key}.exclude"):
@@ -74,5 +92,10 @@ def add_selections(mesh: Mesh, selections: Mapping[str, Selection]) -> None:
             f"surfaces.{ring[0]}.exclude",
         ) from None
     shortest = edge_lengths(mesh)[0] if order else np.empty(0)
+    spaces = None
+    if any(selection.facing for selection in selections.values()):
+        from fem_oven.mesh.spaces import Spaces  # which loads the compiler
+
+        spaces = Spaces(mesh)
     for name in order:
-        mesh.surfaces[name] = _select(mesh, selections[name], f"surfaces.{name}", shortest)
+        mesh.surfaces[name] = _select(mesh, selections[name], f"surfaces.{name}", shortest, spaces)

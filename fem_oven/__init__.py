@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fem_oven.analysis.accuracy import solve_within as solve_within
     from fem_oven.analysis.calibration import calibrate as calibrate
     from fem_oven.analysis.check import check_case as check_case
     from fem_oven.analysis.convergence import converge as converge
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `fem-oven --help` does not wait for SciPy.
 _HOMES = {
     "check_case": "analysis.check",
+    "solve_within": "analysis.accuracy",
     "converge": "analysis.convergence",
     "sweep": "analysis.sweep",
     "render_picture": "render.pictures",

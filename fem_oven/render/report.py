@@ -8,6 +8,7 @@ from pathlib import Path
 from fem_oven.case.pictures import Picture
 from fem_oven.errors import InputError
 from fem_oven.render import sections, viewer
+from fem_oven.render.bands import plot_bands
 from fem_oven.render.gallery import CUTAWAY, HISTORIES, check_name, under, wanted
 from fem_oven.render.histories import plot_histories
 from fem_oven.render.page import Page
@@ -15,7 +16,7 @@ from fem_oven.render.painter import Painter, RenderError, missing_package
 from fem_oven.render.pictures import draw
 from fem_oven.render.request import check_probes, check_time
 from fem_oven.render.scene import Layout, Scene
-from fem_oven.results.folder import CASE, PICTURES, REPORT, record_in
+from fem_oven.results.folder import BANDS_PLOT, CASE, PICTURES, REPORT, record_in
 from fem_oven.results.result import Result, load_result
 
 log = logging.getLogger(__name__)
@@ -103,6 +104,9 @@ class Reporter:
         if result.case.time:
             with self._attempt(HISTORIES), record_in(self.folder):
                 plot_histories(result, self.folder / f"{HISTORIES}.png")
+        if result.bands:
+            with self._attempt("bands"), record_in(self.folder):
+                plot_bands(result, self.folder / BANDS_PLOT)
         page = Page(result.summary.get("case", self.folder.name))
         with self._attempt("3-D"):
             view.scene(result, self._light_scene(result))
@@ -116,6 +120,7 @@ class Reporter:
             if name != HISTORIES and record.owns(file := f"{name}.png"):
                 page.picture(self.folder / file, picture.title or file)
         sections.histories(page, result, self.folder / f"{HISTORIES}.png")
+        sections.accuracy(page, result, self.folder / BANDS_PLOT)
         sections.ledger(page, result)
         sections.radiation(page, result)
         sections.inputs(page, result, (self.folder / CASE).read_text("utf-8"))

@@ -57,6 +57,17 @@ def histories(page: Page, result: Result, plot: Path) -> None:
     page.table({"Quantity": list(columns), **_spans(result, columns.values())})
 
 
+def accuracy(page: Page, result: Result, plot: Path) -> None:
+    if not result.bands:
+        return
+    found = result.summary["accuracy"]
+    page.heading("Accuracy")
+    page.text(found["verdict"])
+    page.picture(plot, "The bands in which the model's exact solution should lie; see bands.csv.")
+    rounds = found["rounds"]
+    page.table({key.replace("_", " "): [row[key] for row in rounds] for key in rounds[0]})
+
+
 def _spans(result: Result, curves: Collection[np.ndarray], unit: str = "") -> dict[str, Any]:
     if not result.case.time:
         return {f"Value{unit}": [values[-1] for values in curves]}

@@ -1,5 +1,6 @@
 """The result folder: claimed, filled as the run goes, and read back."""
 
+import csv
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -31,6 +32,7 @@ from fem_oven.results.tables import RADIATION, append_rows, history_tables, writ
 
 FORMAT = 1
 CASE, ENERGY = "case.toml", "energy.csv"
+BANDS, BANDS_PLOT = "bands.csv", "bands.png"
 PICTURES = ("histories.png", "cutaway.png")
 RUN_FILES = (SUMMARY, CASE, ENERGY, REPORT, *GROWING, *PICTURES)
 _LOCK = ".fem-oven-lock"
@@ -208,6 +210,20 @@ def read_fields(path: Path) -> tuple[Mesh, np.ndarray, dict[str, np.ndarray], vt
     if not len(stored[1]):
         raise InputError(f"the run in '{path}' stopped before its first output; run it again")
     return stored
+
+
+def write_bands(folder: Path, times: np.ndarray, bands: dict[str, np.ndarray]) -> None:
+    write_csv(folder / BANDS, {"time_s": times} | bands)
+
+
+def read_bands(folder: Path, summary: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Nothing if the run has none, or if their file is gone or damaged."""
+    with suppress(OSError, ValueError, KeyError, csv.Error):
+        names = summary["accuracy"]["allowed"]
+        with (folder / BANDS).open(newline="", encoding="utf-8") as stream:
+            rows = [[float(cell or "nan") for cell in row] for row in list(csv.reader(stream))[1:]]
+        return dict(zip(names, np.transpose(rows)[1:], strict=True))
+    return {}
 
 
 def is_empty(folder: Path) -> bool:

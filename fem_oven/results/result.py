@@ -1,8 +1,8 @@
 """A solved case, in memory or read from its folder."""
 
+import dataclasses
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,25 @@ from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError
 from fem_oven.fem.mesh import Mesh
 from fem_oven.physics.term import Instant
-from fem_oven.results.folder import CASE, FORMAT, SUMMARY, Writer, claimed, read_fields, vet_run
+from fem_oven.results.folder import (
+    BANDS,
+    CASE,
+    FORMAT,
+    SUMMARY,
+    Writer,
+    claimed,
+    read_bands,
+    read_fields,
+    vet_run,
+    write_bands,
+)
 from fem_oven.results.history import columns
 from fem_oven.results.radiant import RadiantHeat, exchanged, radiant_heat
 from fem_oven.results.tables import history_tables
 from fem_oven.results.vtkhdf import TEMPERATURE, body_numbers, vtk_arrays
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Histories have one entry an output time, in SI and kelvin. A steady run has one time, 0."""
 
@@ -32,6 +43,8 @@ class Result:
     summary: dict[str, Any]
     field: Callable[[int], np.ndarray]  # nodal temperatures at an output's index
     folder: Path | None = None
+    # From `solve_within`: the estimated errors, named as the columns of the CSV files are.
+    bands: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Result of {self.case.path.name}: {len(self.times)} output(s)>"
@@ -112,10 +125,13 @@ class Result:
             return
         with claimed(Path(folder)) as record:
             vet_run(record, self.case, overwrite)
+            record.vet([BANDS] * bool(self.bands))
             writer = Writer(record, self.case, self.mesh, self.times)
             for index, at in enumerate(self.times):
                 row = {name: values[index] for name, values in self.history.items()}
                 writer.add(at, self.field(index), row)
+            if self.bands:
+                write_bands(Path(folder), self.times, self.bands)
             writer.finish(self.summary)
 
 
@@ -132,4 +148,5 @@ def load_result(folder: str | Path) -> Result:
     if newer:
         raise InputError("was written by a later release; upgrade fem-oven", file=folder)
     mesh, times, history, fields = read_fields(folder)
-    return Result(load_case(folder / CASE), mesh, times, history, summary, fields, folder)
+    bands = read_bands(folder, summary)
+    return Result(load_case(folder / CASE), mesh, times, history, summary, fields, folder, bands)

@@ -4,15 +4,15 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
-from support import SIGMA, bricks, write_case, write_msh
+from bars import DECAY, nafems_t3, sine_bar
+from support import SIGMA
 
 import fem_oven
-from fem_oven.analysis.convergence.richardson import ASYMPTOTIC, extrapolate
+from fem_oven.analysis.convergence.richardson import ASYMPTOTIC, extrapolate, whole_histories
 from fem_oven.cli import main
 
 SIZES = 1 / np.array([0.5, 1, 1.5, 2])
 NARROW_GAP = Path(__file__).parents[1] / "radiation/cases/narrow-gap/case.toml"
-DECAY = 35 / (7200 * 440.5) * (np.pi / 0.1) ** 2  # of the bar's first mode, 1/s
 
 
 def test_a_power_law_gives_its_order_and_limit():
@@ -55,26 +55,21 @@ def test_the_scatter_of_rays_neither_gives_an_order_nor_escapes_the_band():
     assert np.mean(abs(limit.value) <= limit.gci + 1.5) > 0.99
 
 
-def sine_bar(folder, **time):
-    """The first mode of a bar with cold ends, on linear cells; and four meshes of it."""
-    path = write_case(
-        folder,
-        mesh={"file": "bar.msh", "unit": "mm", "order": 1},
-        initial={"temperature": {"expression": "100 * sin(pi * x / 0.1)", "unit": "degC"}},
-        temperature={"ends": {"surface": ["bar_x0", "bar_x1"], "value": "0 degC"}},
-        heat=None,
-        convection=None,
-        time={"end": 100, "output_every": 25, **time},
-        derived={
-            "mean": {"kind": "mean", "body": "bar"},
-            "half": {"kind": "time_to_reach", "probes": "mid", "temperature": "50 degC"},
-        },
-    )
-    meshes = [folder / f"{cells}.msh" for cells in (16, 4, 8, 24)]
-    for mesh in meshes:
-        raw = bricks(("bar", "hexahedron", (int(mesh.stem), 1, 1), (0, 0, 0), (100, 10, 10)))
-        write_msh(mesh, raw)
-    return path, meshes
+def test_a_history_is_extrapolated_as_one_curve_or_not_at_all():
+    times = np.linspace(0, 1, 60)
+    exact, h = 100 * times, SIZES[:, None]
+    clean = exact + h**2 * np.sin(3 * times)
+    erratic = exact + np.random.default_rng(0).normal(size=(4, 60))
+    erratic[:, 30] = exact[30] + 9 * SIZES**0.55  # an order by chance, whose limit is far away
+    slow = exact + 9 * h**0.55
+    values = np.stack([clean, erratic, slow], axis=2)
+    by_time = extrapolate(SIZES, values, formal=3)
+    assert by_time.value[30, 1] < erratic[:, 30].min() - 5
+    limit = whole_histories(by_time, SIZES, values)
+    np.testing.assert_allclose(limit.value[:, 0], exact, atol=1e-3)
+    np.testing.assert_array_equal(limit.value[:, 1], erratic[-1])
+    np.testing.assert_allclose(limit.value[:, 2], slow[-1] - np.ptp(slow[1:], axis=0))
+    assert (abs(limit.value[:, 2] - exact) < limit.gci[:, 2]).all()
 
 
 def assert_bands_hold(table):
@@ -117,16 +112,6 @@ def test_long_euler_steps_dominate_and_are_extrapolated_too(tmp_path):
     assert found.extrapolated["mid_degC"].iloc[-1] == pytest.approx(
         100 * np.exp(-100 * DECAY), abs=0.1
     )
-
-
-def nafems_t3(time, x=0.08, length=0.1):
-    """The series solution for a bar whose end follows 100 sin(πt/40) °C."""
-    n, omega = np.arange(1, 2000)[:, None], np.pi / 40
-    rate = DECAY * n**2
-    lag = rate * (np.cos(omega * time) - np.exp(-rate * time)) + omega * np.sin(omega * time)
-    modes = 2 * (-1.0) ** n / (n * np.pi) * np.sin(n * np.pi * x / length)
-    transient = (modes * omega * lag / (rate**2 + omega**2)).sum(axis=0)
-    return 100 * (x / length * np.sin(omega * time) + transient)
 
 
 def test_the_band_holds_the_series_solution_of_nafems_t3():

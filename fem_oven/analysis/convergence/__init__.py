@@ -11,6 +11,7 @@ import numpy as np
 import pandas
 
 from fem_oven.analysis.convergence.error_budget import (
+    ROUND_OFF,
     Goal,
     Series,
     measure,
@@ -20,21 +21,20 @@ from fem_oven.analysis.convergence.error_budget import (
 )
 from fem_oven.analysis.convergence.findings import Findings, as_options
 from fem_oven.analysis.convergence.levels import Level, mesh_levels, time_levels, view_factor_levels
-from fem_oven.analysis.convergence.richardson import extrapolate
+from fem_oven.analysis.convergence.richardson import extrapolate, whole_histories
+from fem_oven.analysis.convergence.runs import Runs, rays_of
 from fem_oven.analysis.convergence.writing import FILES, describe
 from fem_oven.case.schema import Case
-from fem_oven.errors import InputError, SolveError
+from fem_oven.errors import InputError
 from fem_oven.mesh.loading import load_mesh
 from fem_oven.progress import Progress, silent
 from fem_oven.render.reporting import reporting
 from fem_oven.runs.cluster import runner_for
 from fem_oven.runs.jobs import Outcome, passed_on
-from fem_oven.runs.runner import Runner
 
 log = logging.getLogger(__name__)
 
 QUIET = 1 / 30  # of the change between two meshes: other errors this small leave an order visible
-ROUND_OFF = 1e-8  # of a quantity's scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,38 +44,6 @@ class Convergence:
     extrapolated: pandas.DataFrame
     table: pandas.DataFrame
     summary: dict[str, Any]
-
-
-class _Runs:
-    """Solves each combination of settings once."""
-
-    def __init__(self, case: Case, runner: Runner, progress: Progress) -> None:
-        self.case, self.runner, self.progress = case, runner, progress
-        self.done: dict[str, Outcome] = {}
-        self.warnings: list[str] = []
-
-    def solve(self, levels: list[Level], fixed: dict[str, Any], phase: str) -> list[Outcome]:
-        changes = [fixed | level.changes for level in levels]
-        keys = [repr(sorted(change.items())) for change in changes]
-        # The finest first, so that it does not run on alone at the end.
-        new = {k: c for k, c in zip(keys[::-1], changes[::-1], strict=True) if k not in self.done}
-        cases = [self.case.replace(change) for change in new.values()]
-        self.done |= zip(new, self.runner.solve(cases, self.progress, phase), strict=True)
-        return [self.done[key] for key in keys]
-
-    def series(self, levels: list[Level], fixed: dict[str, Any], phase: str, least: int) -> Series:
-        """Without the levels that fail, as long as `least` are left."""
-        kept, failures = Series([], []), []
-        for level, outcome in zip(levels, self.solve(levels, fixed, phase), strict=True):
-            if outcome.error and not level.own:
-                failures.append(f"The run with {as_options(level.changes)} failed: {outcome.error}")
-            else:
-                kept.levels.append(level)
-                kept.outcomes.append(outcome.check())
-        if len(kept.levels) < least:
-            raise SolveError(" ".join([f"too few levels of the {phase} are left.", *failures]))
-        self.warnings += failures
-        return kept
 
 
 def _require_three(cells: list[int], case: Case) -> None:
@@ -101,11 +69,7 @@ def _distinct(meshes: Series, case: Case) -> Series:
     return kept
 
 
-def _rays(outcome: Outcome) -> int:
-    return sum(enclosure["rays"] for enclosure in outcome.summary["enclosures"].values())
-
-
-def _other_series(runs: _Runs, mesh: Level, own: Outcome) -> dict[str, Series]:
+def _other_series(runs: Runs, mesh: Level, own: Outcome) -> dict[str, Series]:
     """The time steps and the view factors, each varied alone on one mesh."""
     time = runs.case.time
     levels = {"time": time_levels(runs.case, own), "view_factors": view_factor_levels(runs.case)}
@@ -115,7 +79,7 @@ def _other_series(runs: _Runs, mesh: Level, own: Outcome) -> dict[str, Series]:
         (finest,) = runs.solve(rays[-1:], mesh.changes, "view factors")
         finer = view_factor_levels(runs.case, [rays[-1].size / 4])
         exhausted = not finer or finer[0].changes == rays[-1].changes
-        if finest.error or exhausted or _rays(finest) >= 2 * _rays(own):
+        if finest.error or exhausted or rays_of(finest) >= 2 * rays_of(own):
             break
         rays += finer
     series = {
@@ -127,11 +91,11 @@ def _other_series(runs: _Runs, mesh: Level, own: Outcome) -> dict[str, Series]:
         steps = series["time"]
         formal = 1 if time.scheme == "euler" else 3
         limit = extrapolate(steps.sizes, steps.values, formal, floor=ROUND_OFF * scales_of(own))
-        series["time"] = replace(steps, limit=limit)
+        series["time"] = replace(steps, limit=whole_histories(limit, steps.sizes, steps.values))
     return series
 
 
-def _study(runs: _Runs, levels: list[Level], goal: Goal) -> Findings:
+def _study(runs: Runs, levels: list[Level], goal: Goal) -> Findings:
     at = next(k for k, level in enumerate(levels) if level.own)
     beside, own = runs.solve([levels[at - 1 if at else 1], levels[at]], {}, "first runs")
     if not own.check().quantities:
@@ -166,6 +130,7 @@ def _study(runs: _Runs, levels: list[Level], goal: Goal) -> Findings:
             noise += one.errors[used[name]]
     sizes, formal = meshes.sizes, own.summary["order"] + 1
     limit = extrapolate(sizes, meshes.values, formal, noise, ROUND_OFF * scales, scatter)
+    limit = whole_histories(limit, sizes, meshes.values)
     meshes = replace(meshes, limit=limit)
     if (ratio := (sizes[:-1] / sizes[1:]).min()) < 1.2:
         runs.warnings.append(
@@ -214,7 +179,7 @@ def converge(
         else reporting(title, out, overwrite, progress, "converge", FILES) as report
     ):
         with runner_for(workers, scheduler) as runner:
-            findings = _study(_Runs(case, runner, progress), levels, goal)
+            findings = _study(Runs(case, runner, progress), levels, goal)
         for warning in findings.summary["warnings"]:
             log.warning(warning)
         if report:

@@ -17,6 +17,7 @@ from fem_oven.errors import blame
 from fem_oven.runs.jobs import Outcome
 
 TEMPERATURES = ("_degC", "_K")
+ROUND_OFF = 1e-8  # of a quantity's scale
 
 
 def widened(errors: np.ndarray) -> np.ndarray:
@@ -105,8 +106,8 @@ class Goal:
     unit: str
 
     @classmethod
-    def of(cls, tolerance: float | str) -> Self:
-        with blame("tolerance"):
+    def of(cls, tolerance: float | str, key: str = "tolerance") -> Self:
+        with blame(key):
             if split_quantity(tolerance)[1] == "%":
                 return cls(100 * Dimension("1", positive=True).quantity(tolerance), "%")
             return cls(Dimension("K", positive=True).quantity(tolerance), "K")

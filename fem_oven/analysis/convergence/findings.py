@@ -125,8 +125,8 @@ class Findings:
             ]
             found.append(
                 f"Convergence is not asymptotic for {', '.join(where[:12])}"
-                f"{' and others' * (len(where) > 12)}. There the value is the finest mesh's, with "
-                "no order, and the band is a cautious guess."
+                f"{' and others' * (len(where) > 12)}. There the meshes show no order, and "
+                "the band is a cautious guess."
             )
         for name, status in zip(self.names, self.limit.status[-1], strict=True):
             if status == UNDEFINED:

@@ -3,9 +3,16 @@
 import argparse
 import time
 from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from fem_oven.cli.options import add_case, add_out, case_of, out_of
-from fem_oven.cli.terminal import progress_bar
+from fem_oven.cli.options import add_case, add_out, case_of, given, out_of
+from fem_oven.cli.terminal import print_table, progress_bar
+from fem_oven.errors import InputError
+
+if TYPE_CHECKING:
+    from fem_oven.case.schema import Case
+    from fem_oven.results.result import Result
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -13,21 +20,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_out(parser)
     parser.add_argument("--resume", action="store_true", help="carry on an unfinished run in DIR")
     parser.add_argument("--no-report", action="store_true", help="skip the pictures and the report")
+    parser.add_argument(
+        "--accuracy",
+        metavar="ERROR",
+        help='refine until the estimated errors are within this, such as "1 K" or "0.5 %%"',
+    )
+    parser.add_argument(
+        "--budget", metavar="TIME", help='the longest that --accuracy may take (default: "30 min")'
+    )
 
 
-def execute(options: argparse.Namespace) -> None:
-    start = time.perf_counter()
-    case = case_of(options)
-    out = out_of(options, case.path.stem)
+def _check_pictures(options: argparse.Namespace, case: "Case", out: Path) -> None:
+    from fem_oven.render.gallery import check_pictures
 
+    check_pictures(case, out, [setting.partition("=")[0].strip() for setting in options.set])
+
+
+def _run(options: argparse.Namespace, case: "Case", out: Path) -> "Result":
     from fem_oven.render.follower import Follower
 
     # It starts first, so that it loads on the spare core while we do.
     with nullcontext() if options.no_report else Follower(out) as follower:
-        from fem_oven.render.gallery import check_pictures
         from fem_oven.solver.solving import solve
 
-        check_pictures(case, out, [setting.partition("=")[0].strip() for setting in options.set])
+        _check_pictures(options, case, out)
         with progress_bar() as bar:
 
             def progress(phase: str, share: float | None) -> None:
@@ -41,6 +57,38 @@ def execute(options: argparse.Namespace) -> None:
             if follower:
                 bar("pictures", None)
                 follower.finish()
+    return result
+
+
+def _run_within(options: argparse.Namespace, case: "Case", out: Path) -> "Result":
+    from fem_oven.analysis.accuracy import solve_within
+    from fem_oven.render.report import write_report
+
+    _check_pictures(options, case, out)
+    stated = given(options, "overwrite", *["budget"] * (options.budget is not None))
+    with progress_bar() as bar:
+        result = solve_within(case, options.accuracy, out, progress=bar, **stated)
+        if not options.no_report:
+            bar("pictures", None)
+            write_report(out)
+    rounds = result.summary["accuracy"]["rounds"]
+    cells = [[f"{c:.2g}" if isinstance(c, float) else c for c in row.values()] for row in rounds]
+    print_table([list(rounds[0]), *cells])
+    return result
+
+
+def execute(options: argparse.Namespace) -> None:
+    start, refines = time.perf_counter(), options.accuracy is not None
+    if options.budget is not None and not refines:
+        raise InputError("limits the time of --accuracy; give that too, or remove it", "--budget")
+    if options.resume and refines:
+        raise InputError(
+            "does not go with --accuracy; to refine further, give the result folder as CASE",
+            "--resume",
+        )
+    case = case_of(options)
+    out = out_of(options, case.path.stem)
+    result = (_run_within if refines else _run)(options, case, out)
     summary = result.summary
     steps = f"{summary['solver'].get('steps', 0)} steps" if case.time else "steady"
     seconds = time.perf_counter() - start
@@ -52,4 +100,6 @@ def execute(options: argparse.Namespace) -> None:
             f"{name} {value:.2f}" for name, value in summary["probes_degC"].items()
         )
         print(f"  final probes, °C  {readings}")
+    if refines:
+        print(f"  accuracy          {summary['accuracy']['verdict']}")
     print(f"  results           {out}")

@@ -1,0 +1,137 @@
+"""The settings of a run, the companion runs that tell their errors, and the next finer ones."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from fem_oven.analysis.accuracy.bands import between, mesh_error, unknown
+from fem_oven.analysis.convergence.levels import Level, time_levels, view_factor_levels
+from fem_oven.analysis.convergence.runs import Runs, rays_of
+from fem_oven.case.schema import Case
+from fem_oven.errors import InputError
+from fem_oven.mesh.loading import load_mesh
+from fem_oven.runs.jobs import Outcome
+
+Changes = dict[str, Any]
+Errors = dict[str, np.ndarray]  # by source; NaN where it cannot be told
+
+RATIO = 1.5  # of the cell sizes on successive rungs
+MORE_CELLS, MORE_RAYS = 1.15, 2.5  # the least ratios at which two runs count as different
+FINER = 2.0  # on the difference to a finer run, which has at most half the error
+PHASE = "error estimate"
+
+
+class Refiner:
+    """The meshes form a ladder, so that each run is a companion of the next two.
+
+    A `fixed` mesh, from a file or from a script that ignores refinement, can only change its order.
+    """
+
+    def __init__(self, runs: Runs) -> None:
+        self.runs, source = runs, runs.case.mesh
+        self.dim = 3 if source.kind in (None, "3d") else 2
+        self.rung, self.others = 0, Changes()
+        self.finer: dict[str, Changes] = {}  # what would lessen the error of the steps or the rays
+        self.fixed = bool(source.file and not source.is_cad)
+        self.order = load_mesh(runs.case).blocks[0].shape.order if self.fixed else 0
+
+    def _mesh(self, rung: int) -> Changes:
+        refinement = (self.runs.case.mesh.refinement or 1.0) * RATIO**rung
+        return {"mesh.refinement": float(f"{refinement:.3g}")} if rung else {}
+
+    @property
+    def changes(self) -> Changes:
+        return self.others | self._mesh(self.rung)
+
+    @property
+    def case(self) -> Case:
+        return self.runs.case.replace(self.changes)
+
+    @property
+    def _other_order(self) -> Changes:
+        lumped = {"solver.lumped": False} if self.runs.case.solver.lumped else {}
+        return lumped | {"mesh.order": 3 - self.order}
+
+    def _solve(self, *changes: Changes) -> list[Outcome]:
+        return self.runs.solve([Level(some, 1) for some in changes], self.others, PHASE)
+
+    def _ignores_refinement(self, own: Outcome) -> bool:
+        with suppress(InputError):
+            finer = load_mesh(self.runs.case.replace(self._mesh(2)))
+            return finer.cell_count == own.summary["cells"]
+        return True
+
+    def _axes(self, meshes: list[Outcome]) -> int:
+        """A script may refine a bar or a plate along fewer axes than it has."""
+        growth = meshes[-1].summary["cells"] / meshes[0].summary["cells"]
+        axes = min(math.ceil(math.log(growth, RATIO ** (len(meshes) - 1)) - 0.25), self.dim)
+        return max(axes, 1) if self.runs.case.mesh.script else self.dim
+
+    def _step_error(self, mesh: Changes, base: Outcome) -> np.ndarray:
+        levels = time_levels(self.case, base)
+        finer = levels[-1 if self.case.time and self.case.time.step else -2].changes
+        self.finer["time"] = finer
+        return FINER * between(base, self._solve(mesh | finer)[0])
+
+    def _ray_error(self, mesh: Changes, base: Outcome) -> np.ndarray:
+        """From fewer rays, unless the facets are near their least number already."""
+        for factor in (4, 1 / 4, 1 / 16, 1 / 64):
+            for level in view_factor_levels(self.case, [factor]):
+                if factor < 1:
+                    self.finer["view_factors"] = level.changes
+                if (other := self._solve(mesh | level.changes)[0]).error:
+                    continue
+                fewer, more = sorted([rays_of(base), rays_of(other)])
+                if more >= MORE_RAYS * fewer:
+                    if factor > 1:
+                        finer = view_factor_levels(self.case, [1 / 4])
+                        self.finer["view_factors"] = finer[0].changes if finer else {}
+                    return between(base, other) * (FINER if factor < 1 else 1)
+        return unknown(base)
+
+    def errors(self, own: Callable[[], Outcome]) -> Errors:
+        """Of the present settings. `own` waits for their run, so it is called as late as can be."""
+        lower = [self._mesh(self.rung - 2), self._mesh(self.rung - 1)]
+        lower = [self._other_order] * (self.order == 2) if self.fixed else lower
+        solved = zip(lower, self._solve(*lower), strict=True)
+        cheap = [(mesh, run) for mesh, run in solved if not run.error]
+        cheap = cheap or [(self._mesh(self.rung), own())]
+        errors = {}
+        if self.case.time:
+            errors["time"] = self._step_error(*cheap[0])
+        if self.case.enclosure:  # their noise grows as the facets shrink
+            errors["view_factors"] = self._ray_error(*cheap[-1])
+        noise = np.nan_to_num(errors.get("view_factors", 0))  # each mesh draws rays of its own
+        return {"mesh": self._mesh_error([run for _, run in cheap], own, noise), **errors}
+
+    def _mesh_error(
+        self, coarser: list[Outcome], waited: Callable[[], Outcome], noise: np.ndarray
+    ) -> np.ndarray:
+        if not self.fixed:
+            meshes = [own := waited()]
+            for run in coarser[::-1]:
+                if MORE_CELLS * run.summary["cells"] <= meshes[0].summary["cells"]:
+                    meshes.insert(0, run)
+            if len(meshes) > 1:
+                return mesh_error(meshes, self._axes(meshes), noise)
+            if self.rung or not self._ignores_refinement(own):
+                return unknown(own)
+            self.fixed, self.order = True, own.summary["order"]
+        other = self._solve(self._other_order)[0]
+        return between(waited(), other) * (FINER if self.order == 1 else 1)
+
+    def can_refine(self, source: str) -> bool:
+        if source == "mesh":
+            return not self.fixed or self.order == 1
+        return not self.finer.get(source, {}).items() <= self.others.items()
+
+    def refine(self, source: str) -> None:
+        if source != "mesh":
+            self.others = self.others | self.finer[source]
+        elif self.fixed:
+            self.others, self.order = self.others | self._other_order, 2
+        else:
+            self.rung += 1

@@ -70,7 +70,7 @@ def heating_of(case: Case) -> dict[str, Any]:
     for name, table in tables.items():
         sources += getattr(table, "body", ())
         radiant = isinstance(table, loads.Enclosure)
-        surfaces = [*table.emissivity] if radiant else getattr(table, "surface", ())
+        surfaces = [*getattr(table, "emissivity" if radiant else "surface", ())]
         level = getattr(table, "ambient", getattr(table, "value", None))
         # A room as warm as the start sends no front into a wall.
         calm = isinstance(level, Constant) and abs(level.value - temperature) < 10

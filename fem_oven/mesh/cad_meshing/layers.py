@@ -6,7 +6,7 @@ and tetrahedra wedges or hexahedra, and neighbours still match, as they cut thei
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, count, pairwise
+from itertools import combinations, count, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -41,18 +41,18 @@ class _Front:
         self.edges = {edge for facet in heated for edge in combinations(facet, 2)}
         on_face = {corner for facet in heated for corner in facet}
         self.cells: list[list[int]] = []
-        owners, sides = [], defaultdict(list)
+        owners, sides = list[int](), defaultdict(list)
         for piece in cells:
             for cell in piece.corners[np.isin(piece.corners, [*on_face]).any(axis=1)].tolist():
-                for facet in _facets(cell):
-                    sides[facet].append(len(owners))
+                for joint in {*_facets(cell), *combinations(sorted(cell), 2)}:
+                    sides[joint].append(len(owners))
                 self.cells.append(cell)
                 owners.append(piece.tag)
         # Round each corner, the heated faces part the cells into fans.
         self.fans = DisjointSet((n, c) for n, cell in enumerate(self.cells) for c in cell)
-        for facet, (first, *others) in sides.items():
-            for corner in on_face.intersection(facet) if others and facet not in heated else ():
-                self.fans.merge((first, corner), (others[0], corner))
+        for joint in sides.keys() - heated.keys() - self.edges:
+            for corner, pair in product(on_face.intersection(joint), pairwise(sides[joint])):
+                self.fans.merge(*((side, corner) for side in pair))
         self.depth: dict[Any, float] = {}
         pairs = [(facet, side) for facet in heated for side in sides[facet]]
         for facet, side in pairs:
@@ -123,7 +123,7 @@ def _slices(row: int, places: dict[int, np.ndarray], cuts: Mapping[Edge, list[Cu
 
 def _cuts(front: _Front, cells: list[Piece], faces: list[Piece]) -> dict[Edge, list[Cut]]:
     """Fronts that share a cell are cut equally often."""
-    groups, leaving = DisjointSet(front.depth), {}
+    groups, leaving = DisjointSet(front.depth), dict[Edge, Any]()
     for cell, near in front:
         for a, fan in near.items():
             groups.merge(fan, next(iter(near.values())))
@@ -167,12 +167,10 @@ def _needed(cells: list[Piece], faces: list[Piece], depths: Depths) -> Depths:
     return needed
 
 
-def layered(
-    cells: list[Piece], faces: list[Piece], depths: Depths
-) -> tuple[list[Piece], list[Piece]]:
+def layered(cells: list[Piece], faces: list[Piece], depths: Depths) -> list[Piece]:
     """The cells and the faces of a mesh of simplices, with the layers cut."""
     if not (depths := _needed(cells, faces, depths)):
-        return cells, faces
+        return cells + faces
     front = _Front(cells, faces, depths)
     # An edge from one heated face to another needs a corner between them to cut towards.
     bridges = {edge for _, near in front for edge in combinations(sorted(near), 2)} - front.edges
@@ -188,4 +186,4 @@ def layered(
             for part in _slices(row, dict(zip(cell, piece.shape.points, strict=False)), cuts)
         )
 
-    return [p for cell in cells for p in sliced(cell)], [p for face in faces for p in sliced(face)]
+    return [part for piece in cells + faces for part in sliced(piece)]

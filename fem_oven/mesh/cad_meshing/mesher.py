@@ -12,7 +12,7 @@ from fem_oven.errors import InputError
 from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.cad_meshing import sweeping
 from fem_oven.mesh.cad_meshing.curving import bend, unfold
-from fem_oven.mesh.cad_meshing.layers import layered
+from fem_oven.mesh.cad_meshing.layers import Depths, layered
 from fem_oven.mesh.cad_meshing.pieces import SIMPLEX, Entity, Piece, from_gmsh, to_gmsh
 from fem_oven.mesh.cad_meshing.rods import Mantle, constrain, mantle
 from fem_oven.mesh.cad_meshing.sizing import Groups, Plan, full_plan, plain_plan
@@ -172,10 +172,9 @@ class Mesher:
         self._set_sizes(plan, refinement)
         simplices = self._simplices(free + loose + [a for s in self.sweeps for a in s.section(2)])
 
-        def with_layers(cells: list[Entity], faces: list[Entity], depths: Any) -> list[Piece]:
-            found = ([simplices[e] for e in own if e in simplices] for own in (cells, faces))
-            cut = layered(*found, {key: depth / refinement for key, depth in depths.items()})
-            return cut[0] + cut[1]
+        def with_layers(cells: list[Entity], faces: list[Entity], depths: Depths) -> list[Piece]:
+            inner, outer = ([simplices[e] for e in own if e in simplices] for own in (cells, faces))
+            return layered(inner, outer, {key: depth / refinement for key, depth in depths.items()})
 
         pieces = with_layers(free, solids.faces, plan.depths)
         for sweep in self.sweeps:

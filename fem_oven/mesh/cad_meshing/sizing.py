@@ -107,7 +107,7 @@ def _bury(
 
     `ages` are those of the fronts in the heated solids. A wall of thickness t adds t² / α.
     """
-    entering, ages, done = {}, dict(ages), set()
+    entering, ages, done = {}, dict(ages), set[Entity]()
     while waiting := sorted(ages.keys() - done):
         done.add(solid := min(waiting, key=ages.__getitem__))
         name, _, diffusivity = materials[solid]

@@ -54,8 +54,9 @@ class Solids:
         """A typical radius of curvature."""
         if self.model.getType(*entity) in ("Plane", "Line") or not self.measure(entity):
             return math.inf
-        curvature = np.median(abs(self.model.getCurvature(*entity, self.samples(entity))))
-        return 1 / curvature if curvature > 0 else math.inf
+        curvatures = abs(self.model.getCurvature(*entity, self.samples(entity)))
+        curved = curvatures[curvatures * math.dist(*self.box(entity)) > 1e-6]
+        return 1 / float(np.median(curved)) if len(curved) else math.inf
 
     def is_round_a_rod(self, face: Entity) -> bool:
         return any(0.7 < self.thickness(s) / self.radius(face) < 1.05 for s in self.owners(face))
@@ -65,5 +66,6 @@ class Solids:
         if math.isinf(radius := self.radius(face)) or not self.owners(face):
             return math.inf
         wall = min(map(self.thickness, self.owners(face)))
-        arcs = ROD_ARCS if self.is_round_a_rod(face) else ARCS
+        fillet = radius < wall / 4 and len(self.sides(face)) > 3  # a whole mantle has three
+        arcs = ROD_ARCS if fillet or self.is_round_a_rod(face) else ARCS
         return min(2.02 * math.pi * radius / arcs, 2 * math.sqrt(radius * wall))

@@ -27,7 +27,7 @@ _PRISM = {"line": "quad", "triangle": "wedge", "quad": "hexahedron"}
 
 def assemblies(solids: Solids) -> list[list[Entity]]:
     """The sets of solids that are joined, if only at a point."""
-    joined, first = DisjointSet(solids.all), {}
+    joined, first = DisjointSet(solids.all), dict[Entity, Entity]()
     for solid in solids.all:
         for point in solids.model.getBoundary([solid], combined=False, recursive=True):
             joined.merge(solid, first.setdefault(point, solid))

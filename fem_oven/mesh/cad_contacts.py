@@ -1,8 +1,10 @@
 """Where the joined solids of a CAD model nearly touch, or touch without an area."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,6 +25,15 @@ STRIP = 0.02  # of a radius: the gap that is suggested for a line of contact
 FACETING = 2e-3  # of a radius: by how much quadratic cells may miss a curved face
 
 
+class Meeting(NamedTuple):
+    """Of two faces, in Gmsh's units."""
+
+    width: float  # of the gap between them, or 0
+    place: np.ndarray
+    gap: float  # with which a contact would join them
+    curves: set[Entity]  # along which they touch
+
+
 class Cloud:
     """About `count` points over a curve or an untrimmed face, which is within `spacing` of them."""
 
@@ -30,7 +41,7 @@ class Cloud:
         dim, ends = entity[0], np.transpose(model.getParametrizationBounds(*entity))
         counts, count = np.full(dim, 9), count // (10 if dim == 1 else 1)
         for _ in range(2):  # the first grid shows how long each side is
-            axes = [np.linspace(*span, n) for span, n in zip(ends, counts, strict=True)]
+            axes = [np.linspace(a, b, n) for (a, b), n in zip(ends, counts, strict=True)]
             grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
             points = model.getValue(*entity, grid.ravel()).reshape(*counts, 3)
             chords = (np.diff(points, axis=axis) for axis in range(dim))
@@ -50,6 +61,7 @@ class Survey:
         self.sides = {face: model.getAdjacencies(*face)[0] for face in model.getEntities(dim - 1)}
         self.rims = {face: self._rim(face) for face in self.sides}
         self.welds = [face for face, sides in self.sides.items() if len(sides) == 2]
+        self.welded = {frozenset(names[tag] for tag in self.sides[face]) for face in self.welds}
         self.boxes = {tag: self._box((dim, tag)) for tag in names}
         self.cloud = cache(partial(Cloud, model))
 
@@ -74,6 +86,8 @@ class Survey:
     def _shape_at(self, face: Entity, point: np.ndarray, across: np.ndarray) -> tuple[bool, float]:
         """Whether the face is square to a direction there, and its greatest curvature."""
         model, at = self.model, self.model.getParametrization(*face, point)
+        middle = np.mean(model.getParametrizationBounds(*face), axis=0)
+        at = at + 1e-3 * (middle - at)  # off the pole of a sphere, which has no normal
         if self.dim == 2:
             along = model.getDerivative(*face, at)
             square = abs(along @ across) < 0.1 * np.linalg.norm(along)
@@ -118,42 +132,43 @@ class Survey:
         for i, j in overlapping(boxes[:, 0], boxes[:, 1] + reach, bodies).T:
             yield faces[i], faces[j]
 
+    def _meeting(self, faces: tuple[Entity, Entity], reach: float) -> Meeting | None:
+        first, second = (self.sides[face][0] for face in faces)
+        common = self.rims[faces[0]] & self.rims[faces[1]]
+        pinches = {at for at in common if self._is_pinched(at, first, second)}
+        diagonal = min(np.linalg.norm(np.diff(self.boxes[tag], axis=0)) for tag in (first, second))
+        reach = min(reach, SLENDER * float(diagonal))
+        if not pinches and (common or not self._may_meet(faces, reach)):
+            return None
+        width, *ends = self.model.occ.getDistance(*faces[0], *faces[1])
+        if not 0 <= width < reach:
+            return None
+        near, far = np.reshape(ends, (2, 3))
+        across = (far - near) / max(width, TOUCHING)
+        square, bends = zip(*map(self._shape_at, faces, (near, far), [across] * 2), strict=True)
+        radius = 1 / max(bends) if max(bends) * diagonal > 1e-3 else 0.0
+        if pinches or width < TOUCHING:
+            return Meeting(0.0, near, STRIP * radius, {at for at in pinches if at[0]})
+        aside = not all(square) and {self.names[first], self.names[second]} in self.welded
+        if aside or self._is_solid((near + far) / 2):  # as with a foil between the two
+            return None
+        return Meeting(width, near, 1.5 * width + FACETING * radius, set())
+
     def flaws(self) -> list[Flaw]:
         """For each pair of bodies, its narrowest hairline gap and its lines of contact."""
-        diagonals = {tag: np.linalg.norm(high - low) for tag, (low, high) in self.boxes.items()}
-        whole = np.linalg.norm(np.diff(self._box((-1, -1)), axis=0))
-        reach = max(HAIRLINE / self.metres, HAIRLINE_SHARE * whole)
-        welded = {frozenset(self.names[tag] for tag in self.sides[face]) for face in self.welds}
-        found: dict[tuple[tuple[str, str], str], tuple[float, np.ndarray, float]] = {}
-        lines: dict[tuple[str, str], set[Entity]] = {}
+        whole = float(np.linalg.norm(np.diff(self._box((-1, -1)), axis=0)))
+        reach, found = max(HAIRLINE / self.metres, HAIRLINE_SHARE * whole), defaultdict(list)
         for faces in self._near_faces(reach):
-            first, second = (self.sides[face][0] for face in faces)
-            pair = self.names[first], self.names[second]
-            common = self.rims[faces[0]] & self.rims[faces[1]]
-            pinches = {at for at in common if self._is_pinched(at, first, second)}
-            if not pinches and (common or not self._may_meet(faces, reach)):
-                continue
-            width, *ends = self.model.occ.getDistance(*faces[0], *faces[1])
-            if not 0 <= width < min(reach, SLENDER * min(diagonals[first], diagonals[second])):
-                continue
-            near, far = np.reshape(ends, (2, 3))
-            across = (far - near) / max(width, TOUCHING)
-            square, bends = zip(*map(self._shape_at, faces, (near, far), [across] * 2), strict=True)
-            radius = 1 / max(bends) if max(bends) * whole > 1e-3 else 0.0
-            if pinches or width < TOUCHING:
-                lines.setdefault(pair, set()).update(at for at in pinches if at[0])
-                if STRIP * radius >= found.get((pair, "line"), (0, 0, 0))[2]:
-                    found[pair, "line"] = 0.0, near, STRIP * radius
-            elif all(square) or frozenset(pair) not in welded:
-                gap = 1.5 * width + FACETING * radius
-                least, place, enough = found.get((pair, "gap"), (np.inf, near, 0))
-                if not self._is_solid((near + far) / 2):  # as with a foil between the two
-                    place = near if width < least else place
-                    found[pair, "gap"] = min(width, least), place, max(gap, enough)
-        flaws = []
-        for (pair, kind), (size, place, gap) in found.items():
-            if kind == "line":
-                size = sum(self.model.occ.getMass(*curve) for curve in lines[pair])
-            scaled = [self.metres * value for value in (size, place[: self.dim], gap)]
-            flaws.append(Flaw(kind, pair, scaled[0], scaled[1].tolist(), scaled[2]))
+            first, second = (self.names[self.sides[face][0]] for face in faces)
+            with suppress(Exception):  # OpenCASCADE's; a face that it cannot measure may yet mesh
+                if meeting := self._meeting(faces, reach):
+                    found["gap" if meeting.width else "line", (first, second)].append(meeting)
+        flaws, metres = [], self.metres
+        for (kind, pair), meetings in found.items():
+            closest = min(meetings, key=lambda meeting: meeting.width)
+            curves = {curve for meeting in meetings for curve in meeting.curves}
+            size = closest.width + sum(self.model.occ.getMass(*curve) for curve in curves)
+            place = (metres * closest.place[: self.dim].round(6)).tolist()
+            gap = max(meeting.gap for meeting in meetings)
+            flaws.append(Flaw(kind, pair, metres * size, place, metres * gap))
         return flaws

@@ -128,6 +128,12 @@ def import_solids(gmsh: Any, path: Path, job: dict[str, Any], metres: float) -> 
             parts = [part for part in parts if len(model.getAdjacencies(*part)[0]) < 2] or parts
         for name in names[entity] + [name for name in former[entity] if name in outdated]:
             groups.setdefault((entity[0], name), []).extend(tag for _, tag in parts)
+    # Joining may renumber faces so that Gmsh's record of them passes over some.
+    named = {(dim, tag) for (dim, _), tags in groups.items() for tag in tags}
+    missed = (face for face in model.getEntities(top - 1) if face not in named)
+    outer = [tag for dim, tag in missed if len(model.getAdjacencies(dim, tag)[0]) == 1]
+    for number, tag in enumerate(outer, entities[-1][1] + 1):
+        groups[top - 1, f"face_{number}"] = [tag]
     for (dim, name), tags in groups.items():
         if tags:
             model.addPhysicalGroup(dim, sorted({*tags}), name=name)

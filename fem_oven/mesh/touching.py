@@ -91,4 +91,6 @@ def unjoined(
             place = (interface.values[0][heaviest] @ mesh.points)[0]
             pair = names[first], names[second]
             found.append(Touch(pair, float(weights.sum()), place, bool(elsewhere)))
-    return found
+    # Facets can make an area of what the CAD model shows to be a line or a gap.
+    flawed = [set(flaw.bodies) for flaw in mesh.flaws if flaw.kind in ("line", "gap")]
+    return [touch for touch in found if set(touch.bodies) not in flawed]

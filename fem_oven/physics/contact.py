@@ -75,7 +75,12 @@ def parted_mesh(case: Case, mesh: Mesh) -> Mesh:
             mesh.body(table.between[0])  # refuses a name that is wrong
             if name in _joints(case) and math.isfinite(table.conductance):
                 parted |= shared_faces(mesh, *_cells(mesh, table))
-            pinches += [flaw for flaw in flaws.between(mesh, table) if flaw.kind == "pinch"]
+            near = flaws.between(mesh, table)
+            pinches += [flaw for flaw in near if flaw.kind == "pinch"]
+            # Left to the search, the facets beside a line could pass for an area.
+            for flaw in near if table.conductance and not table.gap else ():
+                if flaw.kind == "line" and not shared_faces(mesh, *_cells(mesh, table)).any():
+                    raise InputError(flaws.why_no_contact(flaw, table))
     return flaws.unpinched(split(mesh, parted), pinches)
 
 

@@ -112,6 +112,15 @@ def test_unmatched_slabs_enclose_a_cavity(tmp_path):
     assert fem_oven.check_case(fem_oven.load_case(path)).passed
 
 
+def test_a_loose_shelf_tells_which_way_is_up_and_a_larger_frame_does_not(tmp_path):
+    wall, empty = ["w" * 12] * 12, ["w" * 12, *["w" + "." * 10 + "w"] * 10, "w" * 12]
+    frame = ["w..........w", "w.ffffffff.w", *["w.f......f.w"] * 6, "w.ffffffff.w", "w..........w"]
+    shelf = [*empty[:5], "w...ssssss.w", *empty[6:]]
+    layers = [wall, empty, [wall[0], *frame, wall[0]], empty, *[shelf] * 6, empty, wall]
+    case = fem_oven.load_case(started(tmp_path, grid(layers=layers)))
+    assert case.pictures["cutaway"].up == "y"
+
+
 def test_a_face_that_reaches_under_a_wall_to_the_outside_does_not_hide_the_cavity(tmp_path):
     raw = bricks(
         ("floor", "quad", (1, 1), (0, 0), (9, 1)),

@@ -40,6 +40,9 @@ occ.addRectangle(0, 0, 0, 40, 10); occ.addDisk(10, 15, 0, 5, 5)
 occ.addRectangle(20, 10.01, 0, 5, 5); occ.addRectangle(30, 9, 0, 5, 5)
 save("flat.step")
 occ.addBox(0, 0, 0, 10, 10, 10); save("one.step")
+for start, length, outer, inner in ((0, 30, 8, 5), (-10, 50, 5, 3)):
+    occ.cut(*([(3, occ.addCylinder(0, 0, start, 0, 0, length, r))] for r in (outer, inner)))
+save("tubes.step")
 """
 SURVEY = """
 import sys, gmsh
@@ -47,10 +50,15 @@ from pathlib import Path
 from fem_oven.mesh.cad_solids import import_solids
 gmsh.initialize(readConfigFiles=False)
 gmsh.option.setNumber("General.Terminal", 0)
-for name in ("many", "flat"):
+for name in ("many", "flat", "tubes"):
     Path(name).mkdir(); gmsh.clear()
-    job = {"solid": name == "many", "priority": [], "out": f"{name}/mesh.msh"}
+    job = {"solid": name != "flat", "priority": [], "out": f"{name}/mesh.msh"}
     import_solids(gmsh, Path(f"{name}.step"), job, 1e-3)
+areas = [
+    sum(gmsh.model.occ.getMass(2, tag) for tag in gmsh.model.getEntitiesForPhysicalGroup(*group))
+    for group in gmsh.model.getPhysicalGroups(2)
+]
+Path("areas.json").write_text(str(areas))
 """
 
 
@@ -153,6 +161,10 @@ def test_every_kind_is_found_with_its_size_and_nothing_else(cad, name, expected)
     found = {(f.kind, *sorted(int(body[5:]) for body in f.bodies)): f.size for f in flaws}
     assert found == pytest.approx(expected, rel=1e-6, abs=0)
     assert all(" near (" in in_words(flaw) for flaw in flaws)
+
+
+def test_the_bore_of_a_tube_that_runs_through_another_keeps_a_name(cad):
+    assert pytest.approx(2 * np.pi * 3 * 50) in json.loads((cad / "areas.json").read_text())
 
 
 def test_a_mesh_file_that_shares_only_an_edge_is_parted_by_a_contact(tmp_path):

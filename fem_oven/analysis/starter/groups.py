@@ -28,6 +28,10 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
 
 
+def _pattern(name: str) -> str:
+    return re.sub(r"\d+(?=\D*$)", "*", name)
+
+
 def _slug(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name).strip("_")
 
@@ -57,7 +61,8 @@ def _covering(mesh: Mesh, materials: dict[str, str]) -> dict[str, np.ndarray]:
                 taken[mesh.bodies[name]] = True
                 chosen.add(name)
     for flaw in mesh.flaws:  # a solid that is drawn within another is a part all the same
-        if flaw.kind == "overlap" and np.isin(*map(mesh.body, flaw.bodies)).all():
+        smaller, larger = map(mesh.body, flaw.bodies)
+        if flaw.kind == "overlap" and np.isin(smaller, larger).all():
             chosen.add(flaw.bodies[0])
     return {name: cells for name, cells in mesh.bodies.items() if name in chosen}
 
@@ -78,18 +83,25 @@ class Groups:
         self.volumes = np.bincount(whole.owners, whole.weights)
         self.entries: dict[str, np.ndarray] = {}
         for name, _ in in_order(self.bodies):
-            pattern = re.sub(r"\d+(?=\D*$)", "*", name)
-            kin = matching(pattern, mesh.bodies)
-            alike = len(kin) > 2 and {*kin} <= {*self.bodies} and not _AUTOMATIC.fullmatch(name)
-            if alike and pattern not in self.entries:
-                volumes = [self.volumes[mesh.bodies[other]].sum() for other in kin]
-                alike = np.ptp(volumes) < 0.02 * max(volumes)
-                alike &= len({materials.get(other) for other in kin}) == 1
-                alike &= all(re.sub(r"\d+(?=\D*$)", "*", other) == pattern for other in kin)
-            entry = pattern if alike else name
-            self.entries.setdefault(entry, mesh.body(entry))
+            pattern = _pattern(name)
+            if pattern not in self.entries:
+                entry = pattern if self._are_alike(pattern, materials) else name
+                self.entries[entry] = mesh.body(entry)
         self.taken = set(mesh.surfaces)
         self.outside, self.outside_radiates = self._fresh("outside"), False
+
+    def _are_alike(self, pattern: str, materials: dict[str, str]) -> bool:
+        """Whether it matches only parts of one volume or thickness, and of one stated material."""
+        kin = matching(pattern, self.mesh.bodies)
+        if len(kin) < 3 or len({materials.get(name) for name in kin}) > 1:
+            return False
+        if any(
+            n not in self.bodies or _pattern(n) != pattern or _AUTOMATIC.fullmatch(n) for n in kin
+        ):
+            return False
+        volumes = np.array([self.volumes[self.bodies[name]].sum() for name in kin])
+        areas = np.array([self._area(self.mesh.outer_faces(self.bodies[name])) for name in kin])
+        return any(np.ptp(values) < 0.02 * values.max() for values in (volumes, areas / volumes))
 
     def _fresh(self, wanted: str) -> str:
         name, number = wanted, 1
@@ -194,7 +206,7 @@ class Groups:
         rows = {row["surface"]: row for row in surface_rows(mesh)}
         for name in rows:
             if len(own := np.intersect1d(mesh.surfaces[name], exposed)):
-                by_body[np.bincount(owner[own // MAX_FACES]).argmax()].append(name)
+                by_body[int(np.bincount(owner[own // MAX_FACES]).argmax())].append(name)
         numbered = {n for own in by_body.values() for n in own if re.fullmatch(r"face_[1-9]\d*", n)}
         numbered = numbered if len(numbered) > LISTED else set()
         lines = ["# The mesh's own exposed surfaces, by body. `fem-oven check` lists them all."]

@@ -53,8 +53,12 @@ def upward(mesh: Mesh, bodies: dict[str, np.ndarray], spaces: Spaces) -> tuple[s
     net = abs(votes.sum(axis=0))
     if net[axis := int(net.argmax())] > 0.5 * abs(votes[:, axis]).sum() > 1e-9 * abs(votes).sum():
         return "xyz"[axis], max(rests, key=lambda words: abs(rests[words][axis]))
-    for part in np.argsort(-sizes):
-        thinnest, middle, _ = np.sort(spans[part])
-        if spaces.cavities and inner[part] and part not in pairs and thinnest < middle / 5:
+    areas = np.bincount(owner[spaces.ids // MAX_FACES], spaces.areas, len(names))
+    for part in np.argsort(-areas):
+        thinnest, middle, longest = np.sort(spans[part])
+        if not spaces.cavities or not inner[part] or part in pairs or thinnest > middle / 5:
+            continue
+        volume = Region(mesh, mesh.cells(bodies[names[part]])).measure
+        if volume > 0.6 * thinnest * middle * longest:  # a plate, and no ring
             return "xyz"[spans[part].argmin()], f"'{names[part]}' then lies flat"
     return None

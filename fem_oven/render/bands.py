@@ -21,7 +21,7 @@ def plot_bands(result: Result, path: Path) -> None:
     names = [name for name in shares if name in sorted(shares, key=lambda n: -shares[n])[:MOST]]
     if len(times) == 1:
         page, panel = figure(size=(8, 1.4 + 0.45 * len(names)))
-        labels = [f"{literal(n)} = {values[n][0]:.6g} ± {result.bands[n][0]:.2g}" for n in names]
+        labels = [f"{literal(n)} = {values[n][0]:.6g} ± {result.bands[n][0]:.4g}" for n in names]
         panel.barh(labels[::-1], [shares[name] for name in names[::-1]], 0.6, alpha=0.6)
         panel.axvline(1, color="0.3", linestyle="--")
         panel.set_xlabel("Estimated error, over the error allowed")

@@ -149,6 +149,30 @@ def test_a_fixed_mesh_reports_the_error_that_is_left(tmp_path):
     assert_sine_held(result)
 
 
+def test_a_heat_flow_near_zero_is_judged_by_the_loads(tmp_path):
+    room = {"surface": "bar_x0", "coefficient": 1e-3, "ambient": "20 degC"}
+    path = write_case(
+        tmp_path,
+        time=None,
+        convection={"air": room | {"surface": "bar_x1", "coefficient": 1000}, "leak": room},
+        derived={"leak": {"kind": "heat_flow", "surface": "bar_x0"}},
+    )
+    found = within(fem_oven.load_case(path), "1 %").summary["accuracy"]
+    assert found["met"] and found["allowed"]["leak_W"] == pytest.approx(0.01 * 0.01 * 10)
+
+
+def test_a_quantity_without_a_limit_ends_the_refinement():
+    """The gradient is infinite where a fixed temperature meets a different one."""
+    changes = {
+        "mesh.parameters": {"width": 0.6, "height": 1.0, "nx": 4, "ny": 4},
+        "temperature.side": {"surface": "left", "value": "0 degC"},
+        "derived.steepest": {"kind": "gradient", "body": "solid"},
+    }
+    found = within(fem_oven.load_case("verification/nafems_t4", changes), "1 K").summary["accuracy"]
+    assert not found["met"] and len(found["rounds"]) <= 6
+    assert "does not narrow" in found["verdict"] and "in steepest_K_per_m" in found["verdict"]
+
+
 def test_a_spent_budget_is_told_and_the_bands_still_hold(tmp_path, caplog):
     within(fem_oven.load_case("verification/nafems_t4"), "1e-5 K", tmp_path, budget="1 ms")
     assert "not reached: the budget of 0.001 s" in caplog.text

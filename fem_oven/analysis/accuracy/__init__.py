@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +34,7 @@ log = logging.getLogger(__name__)
 
 SHARES = {"mesh": 0.55, "time": 0.2, "view_factors": 0.25}  # of the error allowed
 MINOR = 0.1  # of the greatest error: a smaller one waits for its turn
-PATIENCE = 3  # rounds without a narrower band
+PATIENCE = 3  # rounds in a row without a narrower band
 FIXED = "this mesh cannot be refined, so supply a finer one"
 
 
@@ -104,13 +103,13 @@ class _Search:
         """Ever finer ones, until `_Stop`. The first is in `out`, and takes as long as it needs."""
         refiner, estimate = self.refiner, self._round(out, overwrite)
         self.deadline = self.start + self.budget
-        best, best_round = float("inf"), 0
-        for number in count():
+        before, stalled = float("inf"), -1
+        while True:
             self.rounds.append(estimate.row)
             yield estimate
-            if estimate.share() < 0.9 * best:
-                best, best_round = estimate.share(), number
-            if number >= best_round + PATIENCE:
+            stalled = 0 if estimate.share() < 0.9 * before else stalled + 1
+            before = estimate.share()
+            if stalled == PATIENCE:
                 raise _Stop("refining does not narrow the band, as at a sharp inner corner")
             seconds = sum(estimate.result.summary["seconds"].values())
             if not (sources := _to_refine(estimate, refiner)):

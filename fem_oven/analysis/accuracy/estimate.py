@@ -12,6 +12,8 @@ from fem_oven.analysis.convergence.findings import SOURCES, as_options
 from fem_oven.results.result import Result
 from fem_oven.runs.jobs import Outcome
 
+LEAST_FLOW = 0.01  # of the greatest load: a smaller heat flow is judged as if it were this large
+
 
 def outcome_of(result: Result) -> Outcome:
     order = {"order": result.mesh.blocks[0].shape.order}
@@ -34,7 +36,10 @@ class Estimate:
         """By quantity: the same share of its size as the temperatures get of their span."""
         summary = self.result.summary
         span = max(summary["maximum_degC"] - summary["minimum_degC"], 1.0)
-        return self.goal.amount / (100 if self.goal.unit == "%" else span) * scales_of(self.outcome)
+        load = max((abs(power).max() for power in self.result.powers.values()), default=0)
+        flows = np.array([name.endswith("_W") for name in self.outcome.quantities])
+        sizes = np.maximum(scales_of(self.outcome), LEAST_FLOW * load * flows)
+        return self.goal.amount / (100 if self.goal.unit == "%" else span) * sizes
 
     @cached_property
     def bands(self) -> np.ndarray:

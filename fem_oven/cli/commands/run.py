@@ -101,5 +101,6 @@ def execute(options: argparse.Namespace) -> None:
         )
         print(f"  final probes, °C  {readings}")
     if refines:
-        print(f"  accuracy          {summary['accuracy']['verdict']}")
+        found = summary["accuracy"]
+        print(f"  accuracy          {found['verdict'] if found['met'] else 'not reached'}")
     print(f"  results           {out}")

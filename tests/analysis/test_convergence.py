@@ -136,8 +136,11 @@ def test_the_band_holds_the_exchange_between_cylinders():
 def test_the_band_holds_the_temperature_in_a_narrow_gap():
     """Against crossed strings, to their last digit."""
     case = fem_oven.load_case(NARROW_GAP)
-    mid = fem_oven.converge(case, workers=0).summary["quantities"]["mid_degC"]
+    found = fem_oven.converge(case, workers=0).summary["quantities"]
+    mid, late = found["mid_degC"], found["late_degC"]
     assert abs(mid["final"] + 273.15 - 1046.5) - 0.05 < mid["band"] < 0.5
+    # Both probes carry the scatter of the noisier one.
+    assert mid["band"] - mid["gci"] == pytest.approx(late["band"] - late["gci"])
 
 
 def test_an_accuracy_too_coarse_to_set_the_rays_is_refined_until_it_does():

@@ -15,6 +15,7 @@ from fem_oven.analysis.convergence.error_budget import (
     Goal,
     Series,
     measure,
+    pooled,
     recommend,
     scales_of,
     table_of,
@@ -121,13 +122,14 @@ def _study(runs: Runs, levels: list[Level], goal: Goal) -> Findings:
     # A fixed step errs alike on every mesh, so its error can be taken out; the others are noise.
     noise, scatter, shift, doubt = (np.zeros_like(table_of(own)) for _ in range(4))
     for name, one in others.items():
-        doubt += one.errors[used[name]]
+        error = one.errors[used[name]]
         if one.limit:
             shift += one.limit.value - one.values[used[name]]
         elif name == "view_factors":  # each mesh has rays of its own
-            scatter += one.errors[used[name]]
+            scatter = error = pooled(error, own)
         else:
-            noise += one.errors[used[name]]
+            noise += error
+        doubt += error
     sizes, formal = meshes.sizes, own.summary["order"] + 1
     limit = extrapolate(sizes, meshes.values, formal, noise, ROUND_OFF * scales, scatter)
     limit = whole_histories(limit, sizes, meshes.values)

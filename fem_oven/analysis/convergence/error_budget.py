@@ -31,6 +31,15 @@ def widened(errors: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(errors), np.nan, wide)
 
 
+def pooled(errors: np.ndarray, outcome: Outcome) -> np.ndarray:
+    """Gives each probe the greatest of all the probes' errors at that time.
+
+    One draw of the rays may leave a single probe almost right by chance, but hardly all of them.
+    """
+    probes = np.isin(list(outcome.quantities), [f"{name}_degC" for name in outcome.probes])
+    return np.where(probes, errors.max(axis=1, keepdims=True, where=probes, initial=0), errors)
+
+
 def worst(errors: np.ndarray) -> np.ndarray:
     """For each quantity, the greatest after the start."""
     return np.fmax.reduce(errors[1:] if len(errors) > 1 else errors, axis=0)
@@ -75,9 +84,9 @@ class Series:
     def gci(self) -> np.ndarray:
         """The error that may remain at the finest level."""
         if self.limit:
-            return np.where(
-                self.limit.status == ASYMPTOTIC, self.limit.gci, widened(self.limit.gci)
-            )
+            # An order next to a time that has none may be chance.
+            gci, ordered = self.limit.gci, self.limit.status == ASYMPTOTIC
+            return np.where(ordered, np.fmax(gci, widened(gci * ~ordered)), widened(gci))
         # Adaptive steps and sampled rays err erratically, but at least halve it with each level.
         changes = abs(np.diff(self.values, axis=0))
         if len(changes) > 1:

@@ -1,4 +1,4 @@
-"""Flat triangles for curved faces, cut finely enough not to cross a narrow gap between them."""
+"""Flat triangles for curved faces, cut finely enough to keep a narrow gap between them."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from fem_oven.radiation.launching import LIFT, unit
 from fem_oven.radiation.scene import Scene, Triangles
 from fem_oven.radiation.tracing import MISS, trace
 
-CLEAR = 0.3  # of the gap before it: how far a triangle may lie from its face
+CLEAR = 0.05  # of the gap before it: how far a triangle may lie from its face
 NEGLIGIBLE = 2e-3  # of the area, as round a line of contact
 MOST = 500_000  # triangles, beyond which none are cut again
 

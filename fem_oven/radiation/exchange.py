@@ -12,10 +12,10 @@ from fem_oven.radiation.scene import Scene
 
 log = logging.getLogger(__name__)
 
-METHOD = "7"  # part of the cache key: raise it whenever the numbers would change
+METHOD = "8"  # part of the cache key: raise it whenever the numbers would change
 # The limit for links, over the root of the number of rays. Its error then falls as their noise
 # does, and is about as large.
-COMPRESSION = 0.009
+COMPRESSION = 0.005
 
 
 class Exchange:

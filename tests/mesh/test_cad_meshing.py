@@ -46,6 +46,10 @@ occ.cut([(3, occ.addBox(0, 0, 0, 400, 100, 100))], [(3, occ.addSphere(400, 0, 0,
 save("notched")
 occ.addRectangle(0, 0, 0, 400, 100)
 save("strip")
+occ.addRectangle(0, -100, 0, 400, 100)
+for height in (10, 150):
+    occ.addDisk(200, height, 0, 4, 4)
+save("lit")
 """
 BRICK = {"conductivity": 0.2, "density": 500, "specific_heat": 1000}
 
@@ -158,3 +162,17 @@ def test_only_a_large_change_of_a_property_changes_the_mesh(cad):
     case = heated(cad / "bar")
     slight, large = (case.replace({"materials.brick.conductivity": k}) for k in (0.22, 2))
     assert heating_of(case) == heating_of(slight) != heating_of(large)
+
+
+def test_a_wall_gets_smaller_cells_where_a_heater_is_close(cad):
+    def facets(heater):
+        case = case_of(
+            cad / "lit",
+            {"kind": "planar"},
+            surfaces={"wall": {"body": "body_1", "y": 0}, "rods": {"body": ["body_2", "body_3"]}},
+            heat={"rod": {"body": heater, "power": 100}},
+            enclosure={"room": {"emissivity": {"wall": 1, "rods": 1}, "ambient": "300 K"}},
+        )
+        return len(fem_oven.load_mesh(case).surface("wall"))
+
+    assert (facets("body_2"), facets("body_3")) == pytest.approx((20, 10), abs=1)

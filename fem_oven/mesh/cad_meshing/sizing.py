@@ -41,8 +41,10 @@ class Groups:
 
     def __init__(self, solids: Solids, pieces: list[Piece], job: dict[str, Any]) -> None:
         points, rows = numbered(pieces)
-        raw = RawMesh(points)
+        raw, self.points = RawMesh(points), dict[Entity, np.ndarray]()
         for piece, nodes in zip(pieces, rows, strict=True):
+            own = np.unique(nodes)
+            self.points[piece.entity] = points[own[:: 1 + len(own) // 100]]  # a sample
             if piece.shape.dim == solids.dim or solids.owners(piece.entity):
                 names = (*solids.names(piece.entity), f"\0{piece.tag}")
                 raw.elements.append(Elements(piece.shape.family, nodes, names))
@@ -88,14 +90,21 @@ def _given_sizes(solids: Solids, groups: Groups, sizes: dict[str, float]) -> dic
     return given
 
 
-def _patches(solids: Solids, face: Entity, heaters: list[Entity], size: float) -> list[Any]:
-    """A heater casts a hot patch about as wide as its distance and its own width together."""
-    patches, (low, high) = [], solids.box(face)
-    for heater in heaters:
+def _patches(
+    solids: Solids, face: Entity, heaters: dict[Entity, np.ndarray], size: float
+) -> list[Any]:
+    """A heater casts a hot patch about as wide as its distance and its own width together.
+
+    `heaters` come with points on them. Those that touch the face heat it by conduction.
+    """
+    patches, (low, high), rim = [], solids.box(face), set(solids.sides(face))
+    for heater, points in heaters.items():
+        if any(rim.intersection(solids.sides(side)) for side in solids.sides(heater)):
+            continue
         width, box = 2 * solids.thickness(heater), solids.box(heater)
         if width + max(*(low - box[1]), *(box[0] - high), 0) < size:
-            gap = min(solids.model.occ.getDistance(*face, *s)[0] for s in solids.sides(heater))
-            if 1e-6 * size < gap < size - width:
+            feet = solids.model.getClosestPoint(*face, points.ravel())[0].reshape(-1, 3)
+            if (gap := np.linalg.norm(feet - points, axis=1).min()) < size - width:
                 patches.append((face, heater, max(gap + width, size / 2)))
     return patches
 
@@ -135,7 +144,8 @@ def full_plan(solids: Solids, groups: Groups, plain: Plan, job: dict[str, Any]) 
         for solid in groups.entities([name], solids.dim)
     }
     time = heating["time"]
-    heaters = [s for s in groups.entities(heating["sources"], solids.dim) if s in materials]
+    sources = groups.entities(heating["sources"], solids.dim)
+    heaters = {solid: groups.points[solid] for solid in sources if solid in materials}
     ages = dict.fromkeys(heaters, time)
 
     def layer(face: Entity, solid: Entity, age: float, film: float = math.inf) -> None:
@@ -158,12 +168,11 @@ def full_plan(solids: Solids, groups: Groups, plain: Plan, job: dict[str, Any]) 
                 ages[solid] = time
                 layer(face, solid, time, film)
             if load["radiant"] and k / RADIANT < size / 4:
-                others = [heater for heater in heaters if heater != solid]
-                plan.patches += _patches(solids, face, others, size)
+                plan.patches += _patches(solids, face, heaters, size)
             if size / 1000 < film < size / 10:  # the flux is singular where the cooling ends
                 for side in solids.sides(face):
                     if uses[side] == 1 and (solids.dim == 2 or len(solids.owners(side)) > 1):
-                        plan.rims[side] = max(2 * film, size / 32)
+                        plan.rims[side] = max(4 * film, size / 16)
     if time < math.inf:
         for (face, solid), age in _bury(solids, materials, ages).items():
             layer(face, solid, age)

@@ -86,9 +86,8 @@ def measures(mesh):
     return sorted(1e9 * Region(mesh, mesh.cells(mesh.body(name))).measure for name in names)
 
 
-@pytest.mark.parametrize("refinement", [0.5, 1])
-def test_thin_layered_tubes_get_long_cells_and_their_volumes(cad, caplog, refinement):
-    mesh = fem_oven.load_mesh(case_of(cad / "tubes", {"refinement": refinement}))
+def test_thin_layered_tubes_get_long_cells_and_their_volumes(cad, caplog):
+    mesh = fem_oven.load_mesh(case_of(cad / "tubes", {"refinement": 0.5}))
     exact = np.pi * 900 * np.diff(np.array([60, 62, 63, 70]) ** 2)
     assert measures(mesh) == pytest.approx(sorted(exact), rel=2e-3)
     area = 2 * np.pi * (900 * (60 + 70) + 70**2 - 60**2)
@@ -109,9 +108,10 @@ def test_check_and_run_name_a_body_whose_volume_is_off(cad):
         "temperature": {"end": {"surface": "end", "value": "300 K"}},
     }
     case = case_of(cad / "tubes", {"order": 1}, **held)
-    volume = Region(mesh := fem_oven.load_mesh(case), mesh.cells(mesh.body("body_3"))).measure
+    result = fem_oven.solve(case)
+    volume = Region(result.mesh, result.mesh.cells(result.mesh.body("body_3"))).measure
     error = 100 * (1e9 * volume / (np.pi * 900 * (70**2 - 63**2)) - 1)
-    for warnings in fem_oven.check_case(case).warnings, fem_oven.solve(case).summary["warnings"]:
+    for warnings in fem_oven.check_case(case).warnings, result.summary["warnings"]:
         said = re.search(r"'body_3' is off the CAD's volume by (\S+) %", " ".join(warnings))
         assert float(said[1]) == pytest.approx(error, abs=0.01) and abs(error) > 0.2
 

@@ -11,7 +11,9 @@ def finer_cells(model: Model) -> str:
     source = model.case.mesh
     if source.script or source.is_cad:
         finer = f"Set mesh.refinement = {2 * (source.refinement or 1):g}"
-        return finer + (", or make the cells there thinner in the script." * bool(source.script))
+        return finer + (
+            ", or make the cells there thinner in the script." if source.script else "."
+        )
     if any(block.shape.order == 1 for block in model.mesh.blocks):
         unlumped = " without solver.lumped" * model.case.solver.lumped
         return f"Set mesh.order = 2{unlumped}, or export the mesh with thinner cells there."

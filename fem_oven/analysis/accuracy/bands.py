@@ -41,14 +41,13 @@ def between(one: Outcome, other: Outcome) -> np.ndarray:
     return unknown(one) if other.error else envelope(values_of(one) - values_of(other))
 
 
-def mesh_error(meshes: list[Outcome], axes: int, noise: np.ndarray) -> np.ndarray:
+def mesh_error(meshes: list[Outcome], sizes: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Of the finest of three meshes, which come coarsest first: 1.25 Δ / (rᵖ − 1), at least Δ.
 
     A quantity has one order p, from the sizes of its two changes over the whole history, since
     orders at single times are erratic. It counts as at most 2, as the coarsest mesh flatters it.
-    The cells shrink along so many `axes`. As much of Δ as `noise` explains counts only once.
+    `sizes` are those of their cells. As much of Δ as `noise` explains counts only once.
     """
-    sizes = np.array([outcome.summary["cells"] for outcome in meshes]) ** (-1 / axes)
     if len(meshes) == 2:  # they show no order, so a slow one is assumed
         return SAFETY_WITHOUT_ORDER * between(*meshes) / (sizes[0] / sizes[1] - 1)
     before, last = np.diff([values_of(outcome) for outcome in meshes], axis=0)

@@ -1,6 +1,5 @@
 """The settings of a run, the companion runs that tell their errors, and the next finer ones."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -38,8 +37,11 @@ class Refiner:
         self.fixed = bool(source.file and not source.is_cad)
         self.order = load_mesh(runs.case).blocks[0].shape.order if self.fixed else 0
 
+    def _refinement(self, changes: Changes) -> float:
+        return changes.get("mesh.refinement", self.runs.case.mesh.refinement or 1.0)
+
     def _mesh(self, rung: int) -> Changes:
-        refinement = (self.runs.case.mesh.refinement or 1.0) * RATIO**rung
+        refinement = self._refinement({}) * RATIO**rung
         return {"mesh.refinement": float(f"{refinement:.3g}")} if rung else {}
 
     @property
@@ -63,12 +65,6 @@ class Refiner:
             finer = load_mesh(self.runs.case.replace(self._mesh(2)))
             return finer.cell_count == own.summary["cells"]
         return True
-
-    def _axes(self, meshes: list[Outcome]) -> int:
-        """A script may refine a bar or a plate along fewer axes than it has."""
-        growth = meshes[-1].summary["cells"] / meshes[0].summary["cells"]
-        axes = min(math.ceil(math.log(growth, RATIO ** (len(meshes) - 1)) - 0.25), self.dim)
-        return max(axes, 1) if self.runs.case.mesh.script else self.dim
 
     def _step_error(self, mesh: Changes, base: Outcome) -> np.ndarray:
         levels = time_levels(self.case, base)
@@ -104,19 +100,25 @@ class Refiner:
             errors["time"] = self._step_error(*cheap[0])
         if self.case.enclosure:  # their noise grows as the facets shrink
             errors["view_factors"] = self._ray_error(*cheap[-1])
-        noise = np.nan_to_num(errors.get("view_factors", 0))  # each mesh draws rays of its own
-        return {"mesh": self._mesh_error([run for _, run in cheap], own, noise), **errors}
+        # Each mesh draws rays of its own, and adapts steps of its own.
+        drawn = ["view_factors"] + ["time"] * (not self.case.time or not self.case.time.step)
+        noise = sum(np.nan_to_num(errors.get(source, 0)) for source in drawn)
+        return {"mesh": self._mesh_error(cheap, own, noise), **errors}
 
     def _mesh_error(
-        self, coarser: list[Outcome], waited: Callable[[], Outcome], noise: np.ndarray
+        self,
+        coarser: list[tuple[Changes, Outcome]],
+        waited: Callable[[], Outcome],
+        noise: np.ndarray,
     ) -> np.ndarray:
         if not self.fixed:
-            meshes = [own := waited()]
-            for run in coarser[::-1]:
+            meshes, refinements = [own := waited()], [self._refinement(self.changes)]
+            for mesh, run in coarser[::-1]:
                 if MORE_CELLS * run.summary["cells"] <= meshes[0].summary["cells"]:
                     meshes.insert(0, run)
+                    refinements.insert(0, self._refinement(mesh))
             if len(meshes) > 1:
-                return mesh_error(meshes, self._axes(meshes), noise)
+                return mesh_error(meshes, 1 / np.array(refinements), noise)
             if self.rung or not self._ignores_refinement(own):
                 return unknown(own)
             self.fixed, self.order = True, own.summary["order"]

@@ -41,7 +41,7 @@ def between(one: Outcome, other: Outcome) -> np.ndarray:
     return unknown(one) if other.error else envelope(values_of(one) - values_of(other))
 
 
-def mesh_error(meshes: list[Outcome], sizes: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def mesh_error(meshes: list[Outcome], sizes: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
     """Of the finest of three meshes, which come coarsest first: 1.25 Δ / (rᵖ − 1), at least Δ.
 
     A quantity has one order p, from the sizes of its two changes over the whole history, since

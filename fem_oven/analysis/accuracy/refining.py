@@ -109,7 +109,7 @@ class Refiner:
         self,
         coarser: list[tuple[Changes, Outcome]],
         waited: Callable[[], Outcome],
-        noise: np.ndarray,
+        noise: np.ndarray | float,
     ) -> np.ndarray:
         if not self.fixed:
             meshes, refinements = [own := waited()], [self._refinement(self.changes)]

@@ -54,6 +54,22 @@ def bricks(*specs):
     return raw
 
 
+def tube(name, radii, cells, length):
+    """One layer of 27-node cells, with the surfaces NAME_in and NAME_out."""
+    i, j, k = (2 * SHAPES["hexahedron", 2].points).astype(int).T
+    radius, angle, z = np.meshgrid(
+        np.linspace(*radii, 3),
+        np.arange(2 * cells) * np.pi / cells,
+        [0, length / 2, length],
+        indexing="ij",
+    )
+    points = np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=-1).reshape(-1, 3)
+    nodes = (i * 2 * cells + (j + 2 * np.arange(cells)[:, None]) % (2 * cells)) * 3 + k
+    sides = {"in": nodes[:, [0, 3, 7, 4]], "out": nodes[:, [1, 2, 6, 5]]}
+    faces = [Elements("quad", rows, (f"{name}_{side}",)) for side, rows in sides.items()]
+    return points, [Elements("hexahedron", nodes, (name,)), *faces]
+
+
 def welded(raw):
     _, first, number = np.unique(
         raw.points.round(12), axis=0, return_index=True, return_inverse=True

@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import dblquad
-from support import SIGMA, bricks, case_for, solve_on
+from support import SIGMA, bricks, case_for, solve_on, tube
 
 import fem_oven
-from fem_oven.fem.shapes import SHAPES
 from fem_oven.mesh.raw import Elements, RawMesh, build_mesh
 
 CASES = Path(__file__).parent / "cases"
@@ -103,22 +102,6 @@ def test_emissivity_that_varies_within_a_facet():
     )
     exact = SIGMA * (1500.0**6 - 500.0**6) / (6 * 2000 * 1000)
     assert -result.powers["enclosure.e"][0] == pytest.approx(exact, rel=1e-4)
-
-
-def tube(name, radii, cells, length):
-    """One layer of 27-node cells, with the surfaces NAME_in and NAME_out."""
-    i, j, k = (2 * SHAPES["hexahedron", 2].points).astype(int).T
-    radius, angle, z = np.meshgrid(
-        np.linspace(*radii, 3),
-        np.arange(2 * cells) * np.pi / cells,
-        [0, length / 2, length],
-        indexing="ij",
-    )
-    points = np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=-1).reshape(-1, 3)
-    nodes = (i * 2 * cells + (j + 2 * np.arange(cells)[:, None]) % (2 * cells)) * 3 + k
-    sides = {"in": nodes[:, [0, 3, 7, 4]], "out": nodes[:, [1, 2, 6, 5]]}
-    faces = [Elements("quad", rows, (f"{name}_{side}",)) for side, rows in sides.items()]
-    return points, [Elements("hexahedron", nodes, (name,)), *faces]
 
 
 def test_curved_shields_closer_than_their_chords_sag():

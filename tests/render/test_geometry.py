@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import SOLIDS, bricks, case_for, welded
+from support import SOLIDS, bricks, case_for, tube, welded
 
 from fem_oven.fem.quadrature import gauss_rule
 from fem_oven.fem.shapes import SHAPES
-from fem_oven.mesh.raw import build_mesh
+from fem_oven.mesh.raw import RawMesh, build_mesh
 from fem_oven.render.cutting import lattice
 from fem_oven.render.request import parse
 from fem_oven.render.scene import Layout, Scene
@@ -102,12 +102,15 @@ def test_the_gradient_jumps_between_materials_and_the_flux_does_not(family):
     assert scene.values(result, 0) == pytest.approx(np.array([40, 10])[scene.sampler.bodies])
 
 
-def test_curved_cells_are_drawn_curved(oven):
-    layout = Layout(oven.case, oven.mesh, parse({"body": "filament_01"}))
+def test_curved_cells_are_drawn_curved():
+    mesh = build_mesh(RawMesh(*tube("rod", (0.005, 0.010), 8, 0.1)))
+    layout = Layout(case_for(mesh), mesh, parse({"body": "rod", "cut": "none"}))
     surface, _ = layout.geometry()
     centres = surface.points[surface.triangles].mean(axis=1)
     side = abs(surface.normals[surface.triangles[:, 0], 2]) < 0.5
-    radii = abs(centres[side] @ [1, 1j, 0] - 0.164 * np.exp(1j * np.pi / 12))
+    radii = abs(centres[side] @ [1, 1j, 0])
+    radii = radii[radii > 0.009]
+    assert len(radii) > 16
     assert radii == pytest.approx(0.010, rel=2e-3)  # chords between the nodes would be 2 % short
 
 

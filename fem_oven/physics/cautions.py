@@ -16,6 +16,7 @@ from fem_oven.radiation.radiosity import emissive_power
 Caution = Callable[[Instant], tuple[float, str]]  # how bad it is now, and the warning
 Radiator = Any  # a term whose table `radiates`: it has a `region`, and an `emissivity` of T there
 
+CRACKS = 5e-6  # of an enclosure's area: about what the hairlines between loose parts lose
 SMEARING = 0.1  # the most that lumping may add to what an enclosure carries along its faces
 
 
@@ -72,7 +73,11 @@ def _lumping(term: Enclosure, now: Instant) -> tuple[float, str]:
 class Cautions:
     def __init__(self, terms: Sequence[Term]) -> None:
         enclosures = [term for term in terms if isinstance(term, Enclosure)]
-        self.all: list[Caution] = [partial(_hole, t) for t in enclosures if t.exchange.holes.any()]
+        self.all: list[Caution] = [
+            partial(_hole, t)
+            for t in enclosures
+            if t.exchange.holes.sum() > CRACKS * t.region.measure
+        ]
         self.all += [partial(_lumping, t) for t in enclosures if t.lumped and _smears(t)]
         radiators: list[Radiator] = [term for term in terms if term.table and term.table.radiates]
         faces = [np.unique(term.region.owners[term.region.weights > 0]) for term in radiators]

@@ -28,6 +28,8 @@ def remedy(model: Model, state: np.ndarray, node: int, step: float, excess: floa
         # Euler's scheme never rings, however long its step.
         if time.step and time.scheme != "euler" and step * conductance > LONG * capacity:
             return "The fixed step is too long there. Remove time.step, so that the steps adapt."
-        if not time.step and time.tolerance and excess < 2 * time.tolerance:
+        # A cell that heat does not cross within a step cannot ring in time.
+        loose = time.tolerance and excess < 2 * time.tolerance and step * conductance > capacity
+        if loose and not time.step:
             return f"The steps are too long. Set time.tolerance = {excess / 10:.1g}."
     return f"The cells there are too thick for so steep a profile. {finer_cells(model)}"

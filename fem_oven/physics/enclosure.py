@@ -134,6 +134,9 @@ class Enclosure(Term):
             out -= region.load(emitting * found.black)
         return float(region.weights @ found.flux)
 
+    def power(self, now: Instant) -> float:
+        return super().power(now) if self.table.ambient else 0.0
+
     def inflow(self, faces: np.ndarray, now: Instant) -> float:
         flows = self.region.weights * self.radiation(now).flux
         return flows[np.isin(self.region.owners, faces)].sum()

@@ -46,6 +46,10 @@ class Term(ABC):
     def jacobian(self, now: Instant) -> sparse.csr_array | None:
         """The sparse part of dR/dT in W/K. It only preconditions, so it may be approximate."""
 
+    def power(self, now: Instant) -> float:
+        """That which enters the model, W."""
+        return self.add_residual(np.zeros(len(now.temperature)), now)
+
     def prepare(self) -> None:  # noqa: B027
         """Do the long work, which waits until the whole case has been checked."""
 

@@ -12,10 +12,10 @@ from fem_oven.radiation.scene import Scene
 
 log = logging.getLogger(__name__)
 
-METHOD = "8"  # part of the cache key: raise it whenever the numbers would change
+METHOD = "9"  # part of the cache key: raise it whenever the numbers would change
 # The limit for links, over the root of the number of rays. Its error then falls as their noise
 # does, and is about as large.
-COMPRESSION = 0.005
+COMPRESSION = 0.0065
 
 
 class Exchange:
@@ -43,12 +43,12 @@ class Exchange:
         """The numbers that hold the exchange."""
         return sum(len(matrix[-1]) for matrix in (self._fits, *self._links))
 
-    def _product(self, values: np.ndarray) -> np.ndarray:
+    def _product(self, values: np.ndarray, quick: bool = False) -> np.ndarray:
         from fem_oven.radiation.tiles import TILE, product
 
         fields = np.zeros(TILE * (len(self._fits[0]) - 1))
         fields[self._places] = values
-        flows = product(self._links, fields + product([self._fits], fields))
+        flows = product(self._links, fields + product([self._fits], fields), quick)
         return (flows + product([self._fits], flows))[self._places]
 
     @cached_property
@@ -64,9 +64,19 @@ class Exchange:
         root = np.sqrt(emissivity)
         return lambda values: root * (self.exposed @ (root * values))
 
-    def outflow(self, radiosity: np.ndarray) -> np.ndarray:
-        """L J in W: what leaves each point less what arrives, with the surroundings at 0 K."""
-        return self._product(radiosity) + self._rounding * radiosity
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        return self.exposed.diagonal() / max(self.exposed.diagonal().sum(), 1e-300)
+
+    def outflow(self, radiosity: np.ndarray, quick: bool = False) -> np.ndarray:
+        """L J in W: what leaves each point less what arrives, with the surroundings at 0 K.
+
+        A `quick` answer has about six digits, and still conserves energy in full.
+        """
+        flows = self._product(radiosity, quick) + self._rounding * radiosity
+        if quick:
+            flows -= (flows.sum() - self.escaped @ radiosity) * self._shares
+        return flows
 
 
 def _compute(scene: Scene, accuracy: float, closed: bool) -> Arrays:

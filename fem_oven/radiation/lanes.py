@@ -55,11 +55,11 @@ class Lanes:
     def lane(self, number: int) -> Any:
         return self.builder.extract_element(self.value, ir.IntType(32)(number))
 
-    def widened(self) -> "Lanes":
-        """From single precision, or from whole numbers, to double."""
+    def widened(self, like: "Lanes") -> "Lanes":
+        """From single precision, or from whole numbers, to the precision of `like`."""
         kind, code = self.value.type, self.builder
         convert = code.sitofp if isinstance(kind.element, ir.IntType) else code.fpext
-        return Lanes(code, convert(self.value, ir.VectorType(ir.DoubleType(), kind.count)))
+        return Lanes(code, convert(self.value, ir.VectorType(like.value.type.element, kind.count)))
 
     def picked(self, lanes: Any) -> "Lanes":
         """A vector of the lanes with the numbers in this array."""

@@ -1,11 +1,15 @@
 """Radiation that leaves an enclosure which is said to be closed."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fem_oven.errors import InputError
 from fem_oven.fem.mesh import describe
-from fem_oven.radiation.rays import Round
 from fem_oven.radiation.scene import Scene
+
+if TYPE_CHECKING:  # a case without rays need not load the compiler
+    from fem_oven.radiation.rays import Round
 
 FACET_ALLOWANCE = 0.02  # the share that one facet may lose, if the accuracy asks for no less
 
@@ -27,7 +31,7 @@ def in_words(scene: Scene, ray: np.ndarray) -> str:
     return f"a ray from {place(start)} {fate}"
 
 
-def worst_leak(scene: Scene, cast: Round, accuracy: float) -> np.ndarray:
+def worst_leak(scene: Scene, cast: "Round", accuracy: float) -> np.ndarray:
     """An escaped ray of the facet that loses most. More than a small hole is an error."""
     shares, share = cast.escaped / scene.areas, cast.escaped.sum() / scene.areas.sum()
     ray = cast.leak[shares.argmax()]

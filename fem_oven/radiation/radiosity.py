@@ -1,11 +1,14 @@
 """Grey, diffuse exchange: from what each point emits to what leaves it after all reflections."""
 
+from functools import partial
+
 import numpy as np
 
 from fem_oven.radiation.exchange import Exchange
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m² K⁴)
 ROUND_OFF = 1e-12  # of the greatest emissive power
+QUICK = 1e-5  # the same share, above which a slack allows for single precision
 PATIENCE = 2000  # iterations
 
 
@@ -34,11 +37,12 @@ class Radiosity:
         The answer may be as far off as an error of `slack` in E would put it.
         """
         exchange, root = self.exchange, np.sqrt(1 - emissivity)
+        outflow_of = partial(exchange.outflow, quick=slack > QUICK * abs(black).max())
         if not (root.any() and black.any()):
-            return black, exchange.outflow(black)
+            return black, outflow_of(black)
         absorbed, z = exchange.absorption(emissivity), self._reflected
         allowed = np.maximum(slack * emissivity, ROUND_OFF * abs(black).max())
-        outflow = exchange.outflow(black + root * z)
+        outflow = outflow_of(black + root * z)
         residual, direction, size = -root * outflow - absorbed(z), 0 * z, 1.0
         for _ in range(PATIENCE):
             scaled, before = residual / self.weights, size
@@ -46,7 +50,7 @@ class Radiosity:
                 break
             size = residual @ scaled
             direction = scaled + size / before * direction
-            flow = exchange.outflow(root * direction)
+            flow = outflow_of(root * direction)
             change = root * flow + absorbed(direction)
             share = size / (direction @ change)
             z = z + share * direction

@@ -1,7 +1,7 @@
 """Products with sparse symmetric matrices of 4 × 4 tiles.
 
 They are bound by memory, so a tile is stored for one of its two places only, in single precision
-or in single bytes. The sums are made in double precision.
+or in single bytes. The sums are made in double precision, unless the caller is content with less.
 """
 
 from functools import partial
@@ -18,7 +18,8 @@ from fem_oven.radiation.lanes import Lanes, Rows
 
 TILE = 4
 PARTS = ("starts", "columns", "scales", "entries")
-LARGE = 50_000  # tiles; fewer stay in the cache, and are not worth a second thread
+LARGE = 50_000  # tiles; fewer stay in the cache as they are
+SHARED_ABOVE = 1_000_000  # tiles; for fewer, waking a second thread costs what it saves
 Packed = tuple[np.ndarray, ...]  # the PARTS of a matrix A, which stands for A + Aᵀ
 
 
@@ -38,7 +39,7 @@ def _add_row(
         total = alloca_once_value(code, own.like(0.0).value)
         with for_range(code, arguments[4], arguments[3]) as loop:
             column = code.zext(where[loop.index].lane(0), loop.index.type)
-            tile, scale = entries[loop.index].widened(), factors[loop.index].widened().lane(0)
+            tile, scale = entries[loop.index].widened(own), factors[loop.index].widened(own).lane(0)
             gained = tile * (levels[column] * scale).picked(places % TILE)
             code.store((gained + Lanes(code, code.load(total))).value, total)
             given = (tile * own).picked(places[:2]) + (tile * own).picked(places[2:])
@@ -68,19 +69,26 @@ def _product(
             _add_row(columns, scales, tiles, start, end, row, x, out)
 
 
-def _share(matrices: list[Packed], x: np.ndarray, part: int, parts: int) -> np.ndarray:
+def _share(matrices: list[Packed], x: np.ndarray, quick: bool, part: int, parts: int) -> np.ndarray:
     out = np.zeros(len(x))
     for matrix in matrices:
-        count = len(matrix[1])
-        _product(*matrix, count * part // parts, count * (part + 1) // parts, x, out)
+        span = len(matrix[1]) * part // parts, len(matrix[1]) * (part + 1) // parts
+        if quick and matrix[-1].dtype == np.int8 and len(matrix[1]):
+            _product(*matrix, *span, x.astype(np.float32), single := np.zeros(len(x), np.float32))
+            out += single
+        else:
+            _product(*matrix, *span, x, out)
     return out
 
 
-def product(matrices: list[Packed], x: np.ndarray) -> np.ndarray:
-    """With the sum of these matrices. How the work is shared does not depend on the machine."""
-    if sum(len(matrix[1]) for matrix in matrices) < LARGE:
-        return _share(matrices, x, 0, 1)
-    return np.add(*side_by_side(*(partial(_share, matrices, x, part, 2) for part in (0, 1))))
+def product(matrices: list[Packed], x: np.ndarray, quick: bool = False) -> np.ndarray:
+    """With the sum of these matrices; if `quick`, those in bytes are summed in single precision.
+
+    How the work is shared does not depend on the machine.
+    """
+    if sum(len(matrix[1]) for matrix in matrices) < SHARED_ABOVE:
+        return _share(matrices, x, quick, 0, 1)
+    return np.add(*side_by_side(*(partial(_share, matrices, x, quick, k, 2) for k in (0, 1))))
 
 
 @kernel

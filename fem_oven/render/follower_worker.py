@@ -5,6 +5,7 @@ answers with its warnings, as one line of JSON.
 """
 
 import json
+import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -41,5 +42,7 @@ def serve(folder: Path, painter: Painter) -> None:
 
 
 if __name__ == "__main__":
+    if hasattr(os, "nice"):
+        os.nice(10)  # the rays come first; there is a core to spare once the solve begins
     with Painter() as painter:
         serve(Path(sys.argv[1]), painter)

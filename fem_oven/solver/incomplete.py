@@ -30,28 +30,29 @@ class TooFull(Exception):
 
 @kernel
 def _survey(
-    starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, order: np.ndarray
+    starts: np.ndarray, columns: np.ndarray, entries: np.ndarray, rank: np.ndarray
 ) -> np.ndarray:
-    """The diagonal and the row sums, in this order."""
-    found = np.zeros((2, len(order)))
-    for j in range(len(order)):
-        row, diagonal, total = order[j], 0.0, 0.0
-        for p in range(starts[row], starts[row + np.uint32(1)]):
+    """The diagonal and the row sums, by rank."""
+    found = np.zeros((2, len(rank)))
+    for row in range(len(rank)):
+        diagonal, total = 0.0, 0.0
+        for p in range(starts[row], starts[row + 1]):
             diagonal += entries[p] * (columns[p] == row)
             total += entries[p]
-        found[0, j], found[1, j] = diagonal, total
+        found[0, rank[row]], found[1, rank[row]] = diagonal, total
     return found
 
 
 @kernel
-def _apart(
-    starts: np.ndarray, columns: np.ndarray, first: np.ndarray, rank: np.ndarray, seam: int
-) -> bool:
-    crossings = 0
-    for row in first:
-        for p in range(starts[row], starts[row + np.uint32(1)]):
-            crossings += (rank[columns[p]] >= len(first)) & (rank[columns[p]] < seam)
-    return crossings == 0
+def _apart(starts: np.ndarray, columns: np.ndarray, halves: np.ndarray) -> bool:
+    """`halves` is 1 in the first, 2 in the second and 0 in the seam."""
+    for row in range(len(halves)):
+        met = np.uint8(0)
+        for p in range(starts[row], starts[row + 1] if halves[row] == 1 else starts[row]):
+            met |= halves[columns[p]]
+        if met > 1:
+            return False
+    return True
 
 
 @kernel
@@ -199,7 +200,8 @@ class Ordering:
 
     def suits(self, matrix: sparse.csr_array) -> bool:
         """Whether the halves are still apart, now that the matrix may have more entries."""
-        return _apart(*_pattern(matrix), self.order[: self.middle], self.rank, self.seam)
+        halves = (self.rank < self.seam) * (1 + (self.rank >= self.middle))
+        return _apart(*_pattern(matrix), halves.astype(np.uint8))
 
     def halves(self, work: Callable[..., Any], first: Any, second: Any) -> tuple[Any, Any]:
         """Call `work` for each half, with its own argument and its range."""
@@ -219,7 +221,7 @@ def incomplete_cholesky(
     """
     order, seam, size = ordering.order, ordering.seam, len(ordering.order)
     pattern = _pattern(matrix)
-    sums = _survey(*pattern, matrix.data, order)
+    sums = _survey(*pattern, matrix.data, ordering.rank)
     limits, sums[1] = np.sqrt(drop * abs(sums[1] if capacity is None else capacity[order])), 0
     heads, links = np.full((2, 2, size), NONE, np.uint32)
     # Single precision halves the traffic, and is ample for a preconditioner.

@@ -26,6 +26,7 @@ ITERATION_SHARE = 0.1  # of the tolerance, to which a stage is solved
 FIXED_STEP_ITERATION = 1e-8  # K, for a fixed step with no tolerance
 LONGEST_SHARE = 0.1  # of the run: the default longest step
 FIRST_SHARE = 0.1  # of the usual step: the first one, and the one after a jump
+SHOCK = 300  # tolerances: the most that a jump's first rate may move a node within a step
 SAFETY = 0.9  # a new step is this much shorter than the error allows
 GROWTH = 1.4, 4.0  # a smaller gain is not worth a factorisation, and a greater is not trusted
 SHRINKAGE = 0.1, 0.7  # the least and the most that is left of a rejected step
@@ -241,9 +242,18 @@ class Stepper:
                 continue
             state = self.model.impose(_through(step.states, time), time)
             reactions = _through(step.curve(powers), time)[len(powers[0]) - len(self.model.fixed) :]
-            loads = self.model.residual(state, time, slack=ITERATION_SHARE * self.tolerance)[1]
+            instant = self.model.instant(state, time, slack=ITERATION_SHARE * self.tolerance)
+            loads = [term.power(instant) for term in self.model.terms if term.name]
             now = np.append(loads, reactions)
             yield self._snapshot(time, state, now, _through(step.curve(energies), time) + extra)
+
+    def _after_shock(self, jump: np.ndarray) -> float:
+        """The step that a violent jump in dH/dt allows, which spares rejecting longer ones."""
+        nodes, rise = self.model.nodes, SHOCK * self.tolerance
+        jump[self.model.held] = 0
+        if not abs(self.solver.inverse(jump)[:nodes]).max() > 2 * rise:
+            return math.inf
+        return rise / abs(jump[:nodes] / self.model.capacity(self.current.state).diagonal()).max()
 
     def _failure(self, event: str, remedy: str) -> SolveError:
         time = self.timeline.after(self.time)
@@ -291,7 +301,9 @@ class Stepper:
                     wanted = min(max(wanted, size * growth), self.longest)
                 failures = 0
                 if self.timeline.before(end) < end < self.settings.end:  # a load has jumped
+                    before = self.current.gain
                     self.current, self.history = self._restart(self.current.state), []
                     if end == stop:
                         self.solver.expire()
-                        wanted = fixed or FIRST_SHARE * min(wanted, self.interval)
+                        usual = FIRST_SHARE * min(wanted, self.interval)
+                        wanted = fixed or min(usual, self._after_shock(self.current.gain - before))

@@ -139,3 +139,11 @@ def test_rays_sent_in_several_rounds_add_up(monkeypatch, tmp_path):
     monkeypatch.setenv("FEM_OVEN_CACHE", str(tmp_path))
     monkeypatch.setattr(rays, "ROUND", 1 << 19)
     assert floor_irradiation(enclosure_of(room(False, 8), INNER)) < 3e-3
+
+
+def test_the_quick_product_has_six_digits_and_conserves_energy():
+    large = enclosure_of(room(False, 40), INNER, accuracy=1e-2)
+    radiosity = large.region.points[:, 0]
+    full, quick = (large.exchange.outflow(radiosity, quick) for quick in (False, True))
+    assert 0 < abs((quick - full) / large.region.weights).max() < 1e-5
+    assert abs(quick.sum()) < 1e-13

@@ -82,6 +82,10 @@ def _cofactors(rows: np.ndarray, k: int) -> list[np.ndarray]:
     return [a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)]
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
+
+
 def area_vectors(rows: np.ndarray) -> np.ndarray:
     """Outward normals of a face, scaled by its Jacobian, from its tangents."""
     if rows.shape[-1] == 2:

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fem_oven.fem.mesh import Block, Mesh
-from fem_oven.fem.quadrature import area_vectors, tangents
+from fem_oven.fem.quadrature import area_vectors, tangents, unit
 
 SMOOTH = 0.45  # cosine of the sharpest bend between faces that is not taken for an edge
 GENTLE = 0.92  # and of the sharpest within a patch, which a chamfer ends
@@ -20,10 +20,6 @@ STRAIGHT = 2e-3  # radians of bend that are put down to rounded coordinates
 ROUNDING = 3e-5  # of a coordinate: decks may give it only five digits
 ROUNDING_CAP = 5e-4  # of a cell
 DOUBT = 0.2  # the share by which a curvature may be misjudged, however well it fits
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.fem.mesh import Block, Mesh, distinct
-from fem_oven.fem.quadrature import area_vectors, determinants, gauss_rule, tangents
+from fem_oven.fem.quadrature import area_vectors, determinants, gauss_rule, tangents, unit
 from fem_oven.fem.region import Region
 from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.mesh import tessellation
 from fem_oven.mesh.boxes import overlapping
 from fem_oven.mesh.clearance import Verdict, closes, covariance, judge, touching, worst
 from fem_oven.mesh.clipping import overlap
-from fem_oven.mesh.faceting import ROUNDING_CAP, SMOOTH, Skin, dot, heights, unit
+from fem_oven.mesh.faceting import ROUNDING_CAP, SMOOTH, Skin, dot, heights
 from fem_oven.mesh.locate import invert
 
 TURN = 0.15  # radians between the flat pieces of a curved face

@@ -4,10 +4,10 @@ import numpy as np
 
 from fem_oven.compiled import kernel
 from fem_oven.fem.mesh import Mesh
-from fem_oven.fem.quadrature import area_vectors
+from fem_oven.fem.quadrature import area_vectors, unit
 from fem_oven.mesh import tessellation
 from fem_oven.mesh.boxes import morton
-from fem_oven.mesh.faceting import dot, unit
+from fem_oven.mesh.faceting import dot
 
 TURN = 0.2  # radians between the flat pieces of a curved face
 LIFT = 1e-9  # of the model: how far above its face a ray starts

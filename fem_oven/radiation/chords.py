@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fem_oven.fem.quadrature import unit
 from fem_oven.radiation import bvh
-from fem_oven.radiation.launching import LIFT, unit
+from fem_oven.radiation.launching import LIFT
 from fem_oven.radiation.scene import Scene, Triangles
 from fem_oven.radiation.tracing import MISS, trace
 

@@ -9,7 +9,7 @@ that axis then depends on two of the four.
 import numpy as np
 
 from fem_oven.compiled import kernel
-from fem_oven.fem.quadrature import collocation_rule
+from fem_oven.fem.quadrature import collocation_rule, unit
 from fem_oven.radiation import sobol
 from fem_oven.radiation.clusters import sheets
 from fem_oven.radiation.lanes import take_lowest
@@ -106,10 +106,6 @@ def _launch(
                 )
             origins[ray] = low
             ray += 1
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-150)
 
 
 def _frames(corners: np.ndarray, leader: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_oven.compiled import kernel, on_all_cores
+from fem_oven.fem.quadrature import unit
 from fem_oven.radiation import bvh
-from fem_oven.radiation.launching import FEWEST, Launcher, unit
+from fem_oven.radiation.launching import FEWEST, Launcher
 from fem_oven.radiation.scene import Scene, Triangles
 from fem_oven.radiation.tracing import MISS, trace
 

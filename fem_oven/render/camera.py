@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_oven.fem.quadrature import unit
 from fem_oven.render.scale import round_values
-from fem_oven.render.surface import unit
 
 SLENDER = 40  # longer than this many widths, a model would be a hairline
 

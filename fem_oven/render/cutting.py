@@ -8,10 +8,10 @@ from itertools import permutations
 import numpy as np
 
 from fem_oven.fem.mesh import Block, Mesh
-from fem_oven.fem.quadrature import area_vectors, tangents
+from fem_oven.fem.quadrature import area_vectors, tangents, unit
 from fem_oven.fem.shapes import MAX_FACES, SHAPES
 from fem_oven.render.camera import Camera
-from fem_oven.render.surface import Surface, unit
+from fem_oven.render.surface import Surface
 
 HalfSpace = tuple[np.ndarray, float]  # where normal · x ≥ offset
 RIBBON, RIDGE = 0.007, 0.0005  # half the width of a ribbon, and its height, in the model's sizes

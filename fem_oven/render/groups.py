@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import unit
 from fem_oven.mesh import tessellation
 from fem_oven.mesh.inventory import in_order
 from fem_oven.render import cutting, plots
 from fem_oven.render.camera import Camera, upright
 from fem_oven.render.painter import Painter
-from fem_oven.render.surface import unit
 
 MAX_PANELS = 48
 SIZE = np.array([330, 270])  # pixels

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_oven.render.surface import unit
+from fem_oven.fem.quadrature import unit
 
 WIDTH = 4  # pixels
 _BAND = np.array([[0, 1, 3], [0, 3, 2]])

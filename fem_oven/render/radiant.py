@@ -14,12 +14,12 @@ from scipy.sparse.linalg import splu
 from fem_oven.case.schema import Case
 from fem_oven.errors import blame
 from fem_oven.fem.mesh import Mesh
-from fem_oven.fem.quadrature import area_vectors, tangents
+from fem_oven.fem.quadrature import area_vectors, tangents, unit
 from fem_oven.fem.shapes import MAX_FACES
 from fem_oven.physics.enclosure import Enclosure
 from fem_oven.physics.term import Instant
 from fem_oven.render.fields import Sampler
-from fem_oven.render.surface import SHARP, unit
+from fem_oven.render.surface import SHARP
 from fem_oven.results.radiant import SLACK, enclosures_of
 from fem_oven.results.result import Result
 

@@ -11,6 +11,7 @@ from fem_oven.case.schema import Case
 from fem_oven.case.units import ZERO_CELSIUS
 from fem_oven.errors import InputError, blame
 from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import unit
 from fem_oven.render import cutting
 from fem_oven.render.camera import Camera, upright
 from fem_oven.render.cutting import HalfSpace
@@ -18,7 +19,7 @@ from fem_oven.render.fields import LABELS, Sampler
 from fem_oven.render.moments import spread, telling_time
 from fem_oven.render.radiant import KILOWATT, RadiantField, radiant_field
 from fem_oven.render.scale import colours, extremes, round_values, signed_colours, widened
-from fem_oven.render.surface import Surface, unit
+from fem_oven.render.surface import Surface
 from fem_oven.results.result import Result
 from fem_oven.results.vtkhdf import body_numbers
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_oven.fem.mesh import Mesh
+from fem_oven.fem.quadrature import unit
 
 _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
 SHARP = np.cos(np.radians(40))
@@ -20,10 +21,6 @@ def label_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     _, first, label = np.unique(key, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return first[order], np.argsort(order)[label]
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
 
 
 @dataclass(frozen=True, eq=False)

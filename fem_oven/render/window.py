@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from fem_oven.errors import InputError
+from fem_oven.fem.quadrature import unit
 from fem_oven.render.cutting import HalfSpace
 from fem_oven.render.moments import clock
 from fem_oven.render.painter import RenderError, missing_package, start
 from fem_oven.render.request import request
 from fem_oven.render.scale import MISSING
 from fem_oven.render.scene import Layout, Scene, bounds
-from fem_oven.render.surface import unit
 from fem_oven.render.vtk_worker import polygons
 from fem_oven.results.result import Result, load_result
 

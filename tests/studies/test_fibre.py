@@ -176,3 +176,14 @@ def test_breakdown_is_judged_on_the_peak_and_the_oven_on_the_rms():
 def test_a_bad_question_is_refused(changes, message):
     with pytest.raises(InputError, match=f"fibre.toml: .*({message})"):
         read_question(fem_oven.load_case("fibre", changes))
+
+
+@pytest.mark.parametrize(
+    "name", ["model_a", "model_b", "model_c", "model_c_3d", "model_d", "cylinder_contact"]
+)
+def test_the_models_have_the_exact_profiles_and_keep_their_heat(name):
+    case = fem_oven.load_case(f"fibre/{name}")
+    state = curing.cure(case, fem_oven.load_mesh(case), "coating", TARGET, LIMIT)
+    found = np.concatenate([temperatures for _, temperatures in state.profiles.values()])
+    assert found == pytest.approx(published.exact(case)[2], abs=0.1)
+    assert state.result.summary["energy_imbalance"] < 1e-6

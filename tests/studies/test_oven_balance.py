@@ -47,3 +47,11 @@ def test_the_last_part_and_the_whole_cycle_keep_the_benchmarks_loads(oven):
         assert loads(whole, time) == pytest.approx(loads(cycle, time))
         if time >= balance.START:
             assert loads(part, time - balance.START) == pytest.approx(loads(cycle, time))
+
+
+def test_the_benchmark_cool_down_is_measured_from_the_blowers_start(oven):
+    cooling = balance.CoolDown.of(oven)
+    # benchmark.csv at 5100 s, and 1200 W for the 300 s before the blower
+    assert cooling.probe_range[cooling.times == 300] == pytest.approx(506.31 - 451.50, abs=3)
+    assert cooling.figures["rod_energy_kWh"] == pytest.approx(0.1, rel=1e-3)
+    assert np.isnan(cooling.figures["cool_down_s"])  # still above 200 °C at 7000 s
